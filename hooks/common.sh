@@ -1,0 +1,33 @@
+# shellcheck shell=sh
+recorded='@BINARY@'
+hooks=${0%/*}
+earlier=$hooks.before-git-logs
+
+# Runs the hook that was here first. It keeps its own name, in a folder beside this one, with links
+# to its old neighbours: hooks find their helpers and their task by their own path.
+run_earlier() {
+    name=$1
+    shift
+    [ -x "$earlier/$name" ] || return 0
+    for file in "$hooks"/* "$hooks"/.[!.]*; do
+        case ${file##*/} in
+            *.sample | *.legacy | *.old | post-commit | post-merge | post-rewrite | pre-push) ;;
+            *) [ ! -e "$file" ] || [ -e "$earlier/${file##*/}" ] || ln -s "../${hooks##*/}/${file##*/}" "$earlier/" 2>/dev/null ;;
+        esac
+    done
+    "$earlier/$name" "$@"
+}
+
+# By path first, since GUI clients have a short PATH. Never as `git logs`, which git may
+# autocorrect to `git log`.
+run_git_logs() {
+    if [ "${GIT_LOGS-}" = 0 ]; then
+        return 0
+    elif [ -x "$recorded" ]; then
+        "$recorded" hook "$@"
+    elif command -v git-logs >/dev/null 2>&1; then
+        git-logs hook "$@"
+    else
+        echo "git-logs: not found, so nothing was logged; install it again, or delete $0" >&2
+    fi
+}

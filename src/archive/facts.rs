@@ -1,0 +1,66 @@
+//! Gathers from the repository what the retention planner needs to know.
+
+use std::collections::{BTreeMap, HashSet};
+use std::sync::LazyLock;
+
+use crate::base::error::Result;
+use crate::base::{fs, text};
+use crate::retention::Facts;
+use crate::workspace::Workspace;
+
+/// Opens every summary that git-logs writes.
+pub const SUMMARY_MARK: &str = "<!-- git-logs summary";
+const DOCS: [&str; 7] = ["docs", "doc", "*.md", "*.mdx", "*.rst", "*.adoc", "README*"];
+
+pub fn gather(workspace: &Workspace) -> Result<Facts<'_>> {
+    let folder = &workspace.config.storage.local_path;
+    let tracked = if workspace.root.join(".git").exists() {
+        workspace.repo.tracked(&workspace.root, folder)?
+    } else {
+        Vec::new()
+    };
+    let tracked = tracked.iter().filter_map(|path| Some(path.get(folder.len() + 1..)?.to_owned())).collect();
+    let words = LazyLock::new(move || {
+        words_in_docs(workspace).map_err(|error| workspace.warn(format!("could not read the docs: {error}")))
+    });
+    let is_in_docs = move |log_id: &str| match &*words {
+        // People cite a UUID as they do a commit, by its first digits.
+        Ok(words) => {
+            words.contains(log_id)
+                || (log_id.len() == 36
+                    && log_id.split('-').next().is_some_and(|start| start.len() == 8 && words.contains(start)))
+        }
+        Err(()) => true,
+    };
+    Ok(Facts { now: workspace.now(), issues: BTreeMap::new(), is_in_docs: Box::new(is_in_docs), tracked })
+}
+
+/// Every word that could be a log's id.
+fn words_in_docs(workspace: &Workspace) -> Result<HashSet<String>> {
+    let mut listing = workspace.repo.git(["ls-files", "-z", "--cached", "--others", "--exclude-standard", "--"]);
+    listing.args(DOCS);
+    let (mut words, logs) = (HashSet::new(), workspace.shown(""));
+    for name in listing.text()?.split_terminator('\0').filter(|name| !name.starts_with(&logs)) {
+        let path = workspace.repo.worktree.join(name);
+        let Some(bytes) = path
+            .symlink_metadata()
+            .is_ok_and(|file| file.is_file())
+            .then(|| fs::read(&path, 16 << 20).ok())
+            .flatten()
+            .flatten()
+        else {
+            continue;
+        };
+        let text = text::decode(&bytes).text;
+        if text.starts_with(SUMMARY_MARK) {
+            continue;
+        }
+        for word in text.split(|c: char| !c.is_alphanumeric() && !"._-".contains(c)) {
+            let word = word.trim_matches(['.', '_', '-']).trim_end_matches(".gz").trim_end_matches(".md");
+            if !words.contains(word) {
+                words.insert(word.to_owned());
+            }
+        }
+    }
+    Ok(words)
+}

@@ -1,0 +1,120 @@
+//! Manifests: one immutable JSON Lines file for each run, so that writers never contend and the
+//! index can always be rebuilt.
+
+use std::io::{BufRead, BufReader, BufWriter, Read, Seek, Write};
+
+use serde::{Deserialize, Serialize};
+
+use super::entry::Entry;
+use super::pack;
+use crate::base::error::{Error, Result};
+use crate::base::failpoint;
+use crate::base::hash::{self, Hashing};
+use crate::base::time::Time;
+use crate::store::{Put, Store};
+use crate::workspace::Workspace;
+
+pub const VERSION: u32 = 1;
+const PREFIX: &str = "archive/manifests/";
+const LINE_LIMIT: u64 = 1 << 20;
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(tag = "event", rename_all = "snake_case")]
+pub enum Record {
+    Archived(Box<Entry>),
+    /// Bars this content from the store. A later version of the log is still welcome.
+    Expired {
+        sha256: String,
+        key: String,
+        at: Time,
+    },
+    /// Bars every version of a log.
+    Purged {
+        log_id_sha256: String,
+        at: Time,
+    },
+}
+
+#[derive(Serialize)]
+struct Line<'a> {
+    manifest_version: u32,
+    repository: &'a str,
+    #[serde(flatten)]
+    record: &'a Record,
+}
+
+#[derive(Deserialize)]
+struct Versioned {
+    manifest_version: u32,
+}
+
+#[derive(Default)]
+pub struct Contents {
+    pub records: Vec<Record>,
+    pub refused: Vec<String>,
+    /// The version, if a later release wrote the manifest.
+    pub newer: Option<u32>,
+}
+
+pub fn list(store: &dyn Store) -> Result<Vec<String>> {
+    let mut keys: Vec<_> =
+        store.list(PREFIX)?.into_iter().map(|(key, _)| key).filter(|key| key.ends_with(".jsonl")).collect();
+    keys.sort_unstable();
+    Ok(keys)
+}
+
+pub fn read(store: &dyn Store, key: &str) -> Result<Contents> {
+    let mut contents = Contents::default();
+    // It was listed a moment ago; a purge has since replaced it with another.
+    let Some(reader) = store.get(key)? else { return Ok(contents) };
+    let (mut reader, mut line) = (BufReader::new(reader), Vec::new());
+    for number in 1.. {
+        line.clear();
+        if (&mut reader).take(LINE_LIMIT).read_until(b'\n', &mut line)? == 0 || contents.refused.len() >= 100 {
+            break;
+        }
+        let parsed = serde_json::from_slice::<Versioned>(&line).map_err(Error::from).and_then(
+            |Versioned { manifest_version }| {
+                contents.newer = contents.newer.or((manifest_version > VERSION).then_some(manifest_version));
+                match serde_json::from_slice(&line)? {
+                    Record::Archived(entry) if entry.plugin.is_some() || entry.sha256.len() != 64 => {
+                        Err(Error::new("it has no SHA-256"))
+                    }
+                    Record::Archived(entry) => entry.check().map(|()| Record::Archived(entry)),
+                    tombstone => Ok(tombstone),
+                }
+            },
+        );
+        match parsed {
+            Ok(record) => contents.records.push(record),
+            Err(_) if line.trim_ascii().is_empty() => {}
+            Err(error) => contents.refused.push(format!("refused line {number} of the manifest {key}: {error}")),
+        }
+    }
+    Ok(contents)
+}
+
+/// Returns once the manifest is durable and has been read back.
+pub fn write(workspace: &Workspace, store: &dyn Store, records: &[Record]) -> Result<String> {
+    let repository = workspace.redactor()?.redact(&workspace.repository_name()).into_owned();
+    let mut lines = BufWriter::new(pack::spool(workspace));
+    for record in records {
+        serde_json::to_writer(&mut lines, &Line { manifest_version: VERSION, repository: &repository, record })?;
+        lines.write_all(b"\n")?;
+    }
+    let mut lines = lines.into_inner().map_err(|cause| cause.into_error())?;
+    lines.rewind()?;
+    let written = Hashing::new(&mut lines).finish()?;
+    lines.rewind()?;
+
+    let key = format!("{PREFIX}{}-{}.jsonl", workspace.now().format("%Y/%m/%Y%m%dT%H%M%SZ"), hash::random_name());
+    failpoint::reach("before-manifest")?;
+    store.put(&key, &mut lines, written.1, Put::Create)?;
+    store.flush()?;
+    failpoint::reach("after-manifest")?;
+    if store.get(&key)?.map(|reader| Hashing::new(reader.take(written.1 + 1)).finish()).transpose()? != Some(written) {
+        let _ = store.delete(&[key]);
+        return Err(Error::new("the store did not keep the manifest as it was sent").hint("check the store"));
+    }
+    Ok(key)
+}

@@ -1,0 +1,240 @@
+//! Puts logs in the store and reads them back. Nothing here touches the index or a local copy.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::io::{self, BufRead, BufReader};
+use std::sync::Mutex;
+
+use super::entry::{self, Entry, LOGS_PREFIX, RetentionPolicy, Trigger};
+use super::pack::{self, Found, Snapshot};
+use super::{Archive, in_parallel};
+use crate::base::error::{Error, Result};
+use crate::base::progress::Progress;
+use crate::base::{failpoint, path};
+use crate::config::settings::LOCAL_STORE;
+use crate::log::folder::Folder;
+use crate::log::info::LogInfo;
+use crate::log::secrets;
+use crate::retention::{Step, Why};
+use crate::store::Put;
+
+/// Logs between two flushes: for a git store, one push.
+const BATCH: usize = 2000;
+
+pub struct Uploader<'a> {
+    archive: &'a Archive<'a>,
+    trigger: Option<Trigger>,
+    /// For each store and key in the index, the hash of what belongs there.
+    taken: HashMap<(&'a str, &'a str), &'a str>,
+    /// The types whose uploads failed, and the first cause.
+    stopped: Mutex<BTreeMap<String, Error>>,
+}
+
+/// Whether the log holds an agent's conversation, by the marks that the writer and the plugin leave.
+pub fn is_conversation(log: impl io::Read) -> Result<bool> {
+    let marks = ["agent:", "conversation_id:", "conversation_content:", "## conversation"];
+    let (mut reader, mut start) = (BufReader::new(log), Vec::new());
+    loop {
+        start.clear();
+        if io::Read::take(&mut reader, 64).read_until(b'\n', &mut start)? == 0 {
+            return Ok(false);
+        } else if !start.ends_with(b"\n") {
+            reader.skip_until(b'\n')?;
+        }
+        // Without its zero bytes, UTF-16 reads as ASCII.
+        start.retain(|byte| *byte != 0);
+        if marks
+            .iter()
+            .any(|mark| start.get(..mark.len()).is_some_and(|start| start.eq_ignore_ascii_case(mark.as_bytes())))
+        {
+            return Ok(true);
+        }
+    }
+}
+
+impl<'a> Uploader<'a> {
+    pub fn new(archive: &'a Archive<'a>, trigger: Option<Trigger>) -> Self {
+        let taken = archive
+            .index
+            .entries
+            .iter()
+            .map(|entry| ((entry.store.as_str(), entry.key.as_str()), entry.sha256.as_str()))
+            .collect();
+        Self { archive, trigger, taken, stopped: Mutex::default() }
+    }
+
+    pub fn stopped_types(self) -> BTreeSet<String> {
+        self.stopped.into_inner().unwrap_or_default().into_keys().collect()
+    }
+
+    /// An entry for each log whose copy was read back and matched.
+    pub fn upload(&self, steps: &[&Step], progress: &dyn Progress) -> Vec<Result<Box<Entry>>> {
+        let mut results = Vec::with_capacity(steps.len());
+        // A batch holds one type, so that a store's refusal of it stops no other.
+        for batch in steps.chunk_by(|a, b| a.log.log_type == b.log.log_type).flat_map(|of_type| of_type.chunks(BATCH)) {
+            let mut first = self.round(batch, false, progress);
+            // Another log has the plain key, or took it at the same moment.
+            let displaced: Vec<_> = batch
+                .iter()
+                .zip(&first)
+                .filter(|(_, result)| matches!(result, Ok(None)))
+                .map(|(step, _)| *step)
+                .collect();
+            let mut second = self.round(&displaced, true, progress).into_iter();
+            for (step, result) in batch.iter().zip(first.drain(..)) {
+                let result = if matches!(result, Ok(None)) { second.next().unwrap_or(Ok(None)) } else { result };
+                results.push(result.and_then(|entry| {
+                    entry.ok_or_else(|| {
+                        self.stop(
+                            step,
+                            Error::new("the store did not keep the bytes that it was sent").hint("check the store"),
+                        )
+                    })
+                }));
+            }
+        }
+        results
+    }
+
+    /// What a real run would refuse before it contacts the store; otherwise the entry it would make.
+    pub fn rehearse(&self, step: &Step) -> Result<Box<Entry>> {
+        self.prepare(step, false).map(|(entry, _)| entry)
+    }
+
+    /// `None` where the key turned out to hold other bytes.
+    fn round(&self, steps: &[&Step], hashed: bool, progress: &dyn Progress) -> Vec<Result<Option<Box<Entry>>>> {
+        let mut sent = in_parallel(steps, |step| self.send(step, hashed));
+        let stores: BTreeSet<_> = sent.iter().flatten().map(|entry| entry.store.clone()).collect();
+        for url in stores {
+            if let Err(error) = self.archive.store(&url).and_then(|store| store.flush()) {
+                let lost = steps
+                    .iter()
+                    .zip(&mut sent)
+                    .filter(|(_, result)| result.as_ref().is_ok_and(|entry| entry.store == url));
+                lost.for_each(|(step, result)| *result = Err(self.stop(step, error.clone())));
+            }
+        }
+        let pairs: Vec<_> = steps.iter().zip(&sent).collect();
+        let found = in_parallel(&pairs, |(step, sent)| {
+            let entry = sent.as_ref().map_err(Clone::clone)?;
+            failpoint::reach("before-read-back")?;
+            let found =
+                self.archive.store(&entry.store).and_then(|store| pack::inspect(&*store, entry, &mut io::sink()));
+            found
+                .inspect(|found| {
+                    if matches!(found, Found::Intact(_)) {
+                        progress.step()
+                    }
+                })
+                .map_err(|error| self.stop(step, error))
+        });
+        let checked = sent.into_iter().zip(found).map(|(sent, found)| match (sent?, found?) {
+            (mut entry, Found::Intact(stored_size)) => {
+                entry.compressed_size_bytes = stored_size;
+                Ok(Some(entry))
+            }
+            _ => Ok(None),
+        });
+        checked.collect()
+    }
+
+    fn send(&self, step: &Step, hashed: bool) -> Result<Box<Entry>> {
+        if let Some(cause) = self.stopped.lock().ok().and_then(|stopped| stopped.get(&step.log.log_type).cloned()) {
+            return Err(cause);
+        }
+        let (entry, mut snapshot) = self.prepare(step, hashed)?;
+        let mut put = || {
+            let (store, size) = (self.archive.store(&entry.store)?, snapshot.stored_size);
+            failpoint::reach("before-put")?;
+            let created = store.put(&entry.key, snapshot.reader()?, size, Put::Create)?;
+            // A key with the hash in it can only be this content's, so other bytes there are wreckage.
+            if !created
+                && entry.key.contains(&entry.sha256[..12])
+                && matches!(pack::inspect(&*store, &entry, &mut io::sink())?, Found::Altered(_))
+            {
+                store.put(&entry.key, snapshot.reader()?, size, Put::Replace)?;
+            }
+            Ok(failpoint::reach("after-put")?)
+        };
+        put().map_err(|error| self.stop(step, error))?;
+        Ok(entry)
+    }
+
+    fn stop(&self, step: &Step, error: Error) -> Error {
+        if let Ok(mut stopped) = self.stopped.lock() {
+            stopped.entry(step.log.log_type.clone()).or_insert_with(|| error.clone());
+        }
+        error
+    }
+
+    fn prepare(&self, step: &Step, hashed: bool) -> Result<(Box<Entry>, Snapshot)> {
+        let (archive, workspace) = (self.archive, self.archive.workspace);
+        let mut snapshot = Snapshot::take(workspace, &Folder(workspace).locate(&step.log.path)?)?;
+        if let Some(secret) = secrets::find(workspace.redactor()?, &step.log.path, snapshot.reader()?)?.first() {
+            return Err(Error::new(format!("its {} {}", secret.field, secret.problem))
+                .hint("to redact it: git logs validate --fix"));
+        }
+        let conversation = is_conversation(snapshot.reader()?)?;
+        if let Some((codec, _)) = step.rule.compression.filter(|(_, threshold)| snapshot.size >= *threshold) {
+            snapshot.compress(workspace, codec)?;
+        }
+        let store = if conversation && archive.holds_back_conversations() {
+            LOCAL_STORE.to_owned()
+        } else {
+            archive.home.url()
+        };
+        let versions = archive.index.versions(&step.log.path);
+        let (plain, with_hash) = keys(step.log, &snapshot);
+        let is_free = match self.taken.get(&(&store, &plain)) {
+            Some(owner) => *owner == snapshot.sha256,
+            // Under another ending, the plain key is that of an earlier version.
+            None => !archive.index.retired_keys.contains(&plain) && !versions.iter().any(|old| old.store == store),
+        };
+        let now = workspace.now();
+        let entry = Entry {
+            log: LogInfo { size: snapshot.size, ..step.log.clone() },
+            archived_at: now,
+            trigger: self.trigger.unwrap_or(match step.why {
+                Why::IssueClosed(_) => Trigger::IssueClosed,
+                Why::Expired(_) | Why::Age(_) | Why::Size => Trigger::RetentionExpired,
+                Why::Issue(_) | Why::Forced | Why::Retry => Trigger::Manual,
+            }),
+            sha256: snapshot.sha256.clone(),
+            revision: versions.last().map_or(1, |last| last.revision.saturating_add(1)),
+            key: if is_free && !hashed { plain } else { with_hash },
+            compression: snapshot.compression,
+            compressed_size_bytes: snapshot.stored_size,
+            retention_policy: RetentionPolicy { local_days: step.rule.local_days, cloud_policy: step.rule.cloud_days },
+            delete_local_after: step.rule.local_days.after(now),
+            origin: workspace.clone_id()?.to_owned(),
+            merge_commit: None,
+            local_path: String::new(),
+            cloud_url: String::new(),
+            local_deleted_at: None,
+            restored_at: None,
+            plugin: None,
+            store,
+            conversation,
+        };
+        entry.check()?;
+        Ok((Box::new(entry), snapshot))
+    }
+}
+
+/// The log's plain key, and the one with a short hash that a second version gets.
+fn keys(log: &LogInfo, snapshot: &Snapshot) -> (String, String) {
+    let month = log.date.map_or("0000/00".into(), |date| date.format("%Y/%m").to_string());
+    let log_type = if path::is_portable_name(&log.log_type) { &log.log_type } else { crate::log::types::UNTYPED };
+    let (stem, suffix) =
+        (format!("{LOGS_PREFIX}{month}/{log_type}/{}", log.log_id), entry::suffix(snapshot.compression));
+    (format!("{stem}.md{suffix}"), format!("{stem}.{}.md{suffix}", &snapshot.sha256[..12]))
+}
+
+/// Whether a key is one that [`keys`] gives for this id.
+pub fn is_key_of(key: &str, log_id: &str) -> bool {
+    let name = key.rsplit('/').next().unwrap_or(key).trim_end_matches(".gz").trim_end_matches(".zst");
+    let version = name.strip_suffix(".md").and_then(|stem| stem.strip_prefix(log_id));
+    version.is_some_and(|rest| {
+        rest.is_empty()
+            || (rest.len() == 13 && rest.starts_with('.') && rest.bytes().skip(1).all(|byte| byte.is_ascii_hexdigit()))
+    })
+}

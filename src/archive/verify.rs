@@ -1,0 +1,178 @@
+//! Checks that the stores hold what the index says, and mends what a local copy can.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
+use std::io;
+
+use serde::Serialize;
+
+use super::entry::{Entry, LOGS_PREFIX};
+use super::manifest::{self, Record};
+use super::pack::{self, Snapshot};
+use super::{Archive, in_parallel};
+use crate::base::error::{Error, Result};
+use crate::base::progress::Progress;
+use crate::log::folder::Folder;
+use crate::log::info::LogInfo;
+use crate::retention::{self, Assessment, Mode, Request};
+use crate::store::Put;
+
+pub struct Verify<'a> {
+    pub quick: bool,
+    pub repair: bool,
+    pub dry_run: bool,
+    pub progress: &'a dyn Progress,
+}
+
+#[derive(Default, Serialize)]
+pub struct Verification {
+    pub verified: usize,
+    pub problems: Vec<Problem>,
+    pub repaired: Vec<String>,
+    pub retention: Overdue,
+}
+
+#[derive(Serialize)]
+pub struct Problem {
+    /// Absent for a problem of the archive as a whole.
+    pub log_id: Option<String>,
+    pub problem: String,
+}
+
+/// Work that the rules call for and that has not been done. None of it endangers a log.
+#[derive(Default, Serialize)]
+pub struct Overdue {
+    pub due_for_archive: usize,
+    pub due_for_removal: usize,
+    pub past_cloud_days: usize,
+}
+
+impl Archive<'_> {
+    pub fn verify(&mut self, logs: &[LogInfo], assessment: &Assessment, options: &Verify) -> Result<Verification> {
+        let mend = options.repair && !options.dry_run;
+        if mend {
+            self.store(&self.home.url())?.put_back_lost()?;
+            self.index.forget_manifests();
+        }
+        self.catch_up()?;
+        if mend {
+            // What was put back may include objects that have since expired or been purged.
+            self.delete_doomed()?;
+        }
+        let mut verification = Verification::default();
+        let refusals: BTreeSet<_> =
+            self.refused.iter().filter(|refusal| !(mend && refusal.contains(super::INDEX_FILE))).collect();
+        verification
+            .problems
+            .extend(refusals.into_iter().map(|refusal| Problem { log_id: None, problem: refusal.clone() }));
+
+        options.progress.start("Verifying", self.index.entries.len());
+        let stores: BTreeSet<_> = self.index.entries.iter().map(|entry| entry.store.clone()).collect();
+        for url in stores {
+            self.verify_store(&url, options, &mut verification)?;
+        }
+        let due = |mode| {
+            retention::plan(assessment, logs, &Request { mode, ..Request::default() }, &|log| self.stored(log).0)
+        };
+        verification.retention = Overdue {
+            due_for_archive: due(Mode::Archive).iter().filter(|step| step.copy).count(),
+            due_for_removal: due(Mode::Cleanup).iter().filter(|step| step.remove).count(),
+            past_cloud_days: self.past_cloud_days(assessment).iter().filter(|(_, kept)| kept.is_empty()).count(),
+        };
+        self.save()?;
+        Ok(verification)
+    }
+
+    fn verify_store(&mut self, url: &str, options: &Verify, verification: &mut Verification) -> Result<()> {
+        let entries: Vec<_> = self.index.entries.iter().filter(|entry| entry.store == url).collect();
+        let survey = self.survey(url, options.quick);
+        let results = in_parallel(&entries, |entry| {
+            options.progress.step();
+            let (sizes, _) = survey.as_ref().map_err(Clone::clone)?;
+            match sizes.get(&entry.key) {
+                // A wrong size is settled by reading: compressors differ, and so may a repaired copy.
+                Some(size) if *size == entry.compressed_size_bytes => Ok(()),
+                _ => self.read_into(entry, &mut io::sink()),
+            }
+        });
+        let mut unlisted = Vec::new();
+        for (entry, mut result) in entries.into_iter().zip(results) {
+            let log_id = || entry.log.log_id.clone();
+            if result.is_err() && options.repair && survey.is_ok() {
+                result = self.repair(entry, options.dry_run).map_err(|cause| {
+                    Error::new(format!("{}, and {cause}", result.err().map(|error| error.message).unwrap_or_default()))
+                });
+                verification.repaired.extend(result.is_ok().then(log_id));
+            }
+            let listed =
+                entry.plugin.is_some() || survey.as_ref().is_ok_and(|(_, listed)| listed.contains(&identity(entry)));
+            match result {
+                Err(error) => verification.problems.push(Problem { log_id: Some(log_id()), problem: error.with_fix() }),
+                Ok(()) if listed => verification.verified += 1,
+                Ok(()) if options.repair => {
+                    verification.verified += 1;
+                    verification.repaired.extend((verification.repaired.last() != Some(&log_id())).then(log_id));
+                    unlisted.push(Record::Archived(Box::new(Entry {
+                        local_path: String::new(),
+                        cloud_url: String::new(),
+                        ..entry.clone()
+                    })));
+                }
+                Ok(()) => {
+                    let problem =
+                        "no manifest lists it, so a rebuilt index would not (git logs verify --repair writes one)"
+                            .into();
+                    verification.problems.push(Problem { log_id: Some(log_id()), problem });
+                }
+            }
+        }
+        if options.dry_run { Ok(()) } else { self.record(url, unlisted) }
+    }
+
+    /// The objects' sizes, if `quick`; and what the manifests list.
+    fn survey(&self, url: &str, quick: bool) -> Result<(HashMap<String, u64>, HashSet<String>)> {
+        let store = self.store(url)?;
+        let sizes = if quick { store.list(LOGS_PREFIX)?.into_iter().collect() } else { HashMap::new() };
+        let listed = in_parallel(&manifest::list(&*store)?, |key| {
+            let records = manifest::read(&*store, key)?.records;
+            Ok(records
+                .iter()
+                .filter_map(|record| if let Record::Archived(entry) = record { Some(identity(entry)) } else { None })
+                .collect::<Vec<_>>())
+        });
+        Ok((sizes, listed.into_iter().collect::<Result<Vec<_>>>()?.into_iter().flatten().collect()))
+    }
+
+    /// Uploads the entry's content again, from a local copy that is exactly that.
+    fn repair(&self, entry: &Entry, dry_run: bool) -> Result<()> {
+        let local = Folder(self.workspace)
+            .find(&entry.log.path)?
+            .map(|path| Snapshot::take(self.workspace, &path))
+            .transpose()?;
+        let mut snapshot = local
+            .filter(|snapshot| snapshot.sha256 == entry.sha256)
+            .ok_or_else(|| Error::new("this clone has no copy of that version"))?;
+        if let Some(codec) = entry.compression {
+            snapshot.compress(self.workspace, codec)?;
+        }
+        let sharing: BTreeMap<_, _> = self
+            .index
+            .entries
+            .iter()
+            .filter(|other| other.key == entry.key && other.store == entry.store)
+            .map(|other| (&other.sha256, other))
+            .collect();
+        if sharing.len() > 1 || snapshot.compression != entry.compression {
+            return Err(Error::new("its key belongs to other content too"));
+        } else if dry_run {
+            return Ok(());
+        }
+        let (store, size) = (self.store(&entry.store)?, snapshot.stored_size);
+        store.put(&entry.key, snapshot.reader()?, size, Put::Replace)?;
+        store.flush()?;
+        pack::unpack(&*store, entry, &mut io::sink()).map(drop)
+    }
+}
+
+fn identity(entry: &Entry) -> String {
+    format!("{} {} {}", &entry.sha256[..entry.sha256.floor_char_boundary(16)], entry.key, entry.log.path)
+}

@@ -1,0 +1,91 @@
+//! The process's surroundings, read once and passed down, so that no other module depends on
+//! global state. `clippy.toml` forbids reading them anywhere else.
+
+#![allow(clippy::disallowed_methods)]
+
+use std::collections::BTreeMap;
+use std::ffi::{OsStr, OsString};
+use std::path::PathBuf;
+use std::process::Command;
+
+use chrono::{SubsecRound, Utc};
+
+use super::error::{Error, Result};
+use super::time::Time;
+
+/// What git sets for its hooks. A child that inherited these would work on the user's index.
+const REPOSITORY_VARIABLES: [&str; 7] = [
+    "GIT_DIR",
+    "GIT_WORK_TREE",
+    "GIT_INDEX_FILE",
+    "GIT_COMMON_DIR",
+    "GIT_PREFIX",
+    "GIT_OBJECT_DIRECTORY",
+    "GIT_NAMESPACE",
+];
+
+#[derive(Clone, Debug, Default)]
+pub struct Env {
+    pub vars: BTreeMap<OsString, OsString>,
+    pub cwd: PathBuf,
+    pub exe: Option<PathBuf>,
+    pub now: Time,
+}
+
+impl Env {
+    pub fn read() -> Result<Self> {
+        let cwd = std::env::current_dir().map_err(|cause| {
+            Error::new(format!("could not find the current folder: {cause}")).hint("change to a folder that exists")
+        })?;
+        let mut env = Self {
+            vars: std::env::vars_os().collect(),
+            cwd,
+            exe: std::env::current_exe().ok(),
+            now: Utc::now().trunc_subsecs(0),
+        };
+        if cfg!(feature = "test-controls") {
+            env.now = env.get("GIT_LOGS_TEST_NOW").and_then(|now| now.parse().ok()).unwrap_or(env.now);
+        }
+        Ok(env)
+    }
+
+    /// A variable's value; an empty one counts as unset.
+    pub fn get(&self, name: &str) -> Option<&str> {
+        self.vars.get(OsStr::new(name))?.to_str().filter(|value| !value.is_empty())
+    }
+
+    pub fn home(&self) -> Option<&str> {
+        self.get("HOME").or_else(|| self.get("USERPROFILE"))
+    }
+
+    pub fn text_vars(&self) -> impl Iterator<Item = (&str, &str)> {
+        self.vars.iter().filter_map(|(name, value)| Some((name.to_str()?, value.to_str()?)))
+    }
+
+    /// A child process that sees exactly this environment.
+    pub fn command(&self, program: impl AsRef<OsStr>) -> Command {
+        let mut command = Command::new(program);
+        command.env_clear().envs(&self.vars).current_dir(&self.cwd);
+        command
+    }
+
+    /// As [`Env::command`], without the variables that tie a hook to one repository and index.
+    pub fn command_outside_hook(&self, program: impl AsRef<OsStr>) -> Command {
+        let mut command = self.command(program);
+        for name in REPOSITORY_VARIABLES {
+            command.env_remove(name);
+        }
+        command
+    }
+}
+
+#[cfg(feature = "test-controls")]
+pub(super) fn failpoint_plan() -> Option<String> {
+    std::env::var("GIT_LOGS_TEST_FAIL").ok()
+}
+
+/// The folder of public sample files, for the ignored tests that read it.
+#[cfg(test)]
+pub fn corpus() -> PathBuf {
+    std::env::var_os("GIT_LOGS_CORPUS").expect("GIT_LOGS_CORPUS must name the corpus folder").into()
+}

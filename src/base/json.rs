@@ -1,0 +1,54 @@
+//! JSON files: those people edit, and the small versioned ones that hold this clone's state.
+
+use std::path::Path;
+
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+use super::error::{Error, Result};
+use super::fs;
+
+pub type Map = serde_json::Map<String, serde_json::Value>;
+
+const STATE_VERSION: u32 = 1;
+
+/// Parses `text`; a fault is reported as `NAME:LINE:COLUMN: cause`.
+pub fn parse<T: DeserializeOwned>(name: &str, text: &str) -> Result<T> {
+    serde_json::from_str(text).map_err(|fault| {
+        let cause = fault.to_string();
+        let cause = cause.rsplit_once(" at line ").map_or(cause.as_str(), |(cause, _)| cause);
+        let (line, column) = (fault.line(), fault.column());
+        Error::new(format!("{name}:{line}:{column}: {cause}"))
+            .hint(format!("correct the JSON at line {line}, column {column}"))
+    })
+}
+
+/// The fields of a `json!({…})` literal, without those that are null.
+pub fn object(value: serde_json::Value) -> Map {
+    let serde_json::Value::Object(mut map) = value else { return Map::new() };
+    map.retain(|_, value| !value.is_null());
+    map
+}
+
+#[derive(Serialize, Deserialize)]
+struct Versioned<T> {
+    version: u32,
+    #[serde(flatten)]
+    state: T,
+}
+
+pub fn write_state(path: &Path, state: &impl Serialize) -> Result<()> {
+    fs::write(path, serde_json::to_string(&Versioned { version: STATE_VERSION, state })? + "\n")
+}
+
+/// A damaged state file reads as absent: all of them can be made again.
+pub fn read_state<T: DeserializeOwned>(path: &Path) -> Result<Option<T>> {
+    let Some(bytes) = fs::read(path, 64 << 20)? else { return Ok(None) };
+    match serde_json::from_slice::<Versioned<Map>>(&bytes) {
+        Ok(file) if file.version > STATE_VERSION => {
+            Err(Error::newer_format(path.display(), file.version, STATE_VERSION))
+        }
+        Ok(file) => Ok(serde_json::from_value(file.state.into()).ok()),
+        Err(_) => Ok(None),
+    }
+}

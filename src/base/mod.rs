@@ -1,0 +1,14 @@
+//! Small parts that every layer uses. Nothing here knows what a log is.
+
+pub mod env;
+pub mod error;
+pub mod failpoint;
+pub mod fs;
+pub mod hash;
+pub mod issue;
+pub mod json;
+pub mod lock;
+pub mod path;
+pub mod progress;
+pub mod text;
+pub mod time;

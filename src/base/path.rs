@@ -1,0 +1,136 @@
+//! Keeps paths that came from a file or a server inside the folder they were meant for.
+
+use std::path::{Component, Path, PathBuf};
+
+use super::error::{Error, Result};
+
+/// Checks a `/`-separated relative path by its spelling, on the terms of every platform at once.
+pub fn check_relative(path: &str) -> Result<()> {
+    let refuse = |why: &str| Err(Error::new(format!("the path {path:?} {why}")));
+    if path.starts_with(['/', '\\']) || path.as_bytes().get(1) == Some(&b':') {
+        return refuse("is absolute");
+    }
+    if path.chars().any(char::is_control) {
+        return refuse("holds a control character");
+    }
+    for part in path.split(['/', '\\']) {
+        // Windows ignores trailing dots and spaces, and also knows `.git` by its short name.
+        let name = part.split(':').next().unwrap_or(part).trim_end_matches(['.', ' ']);
+        if part.trim_end() == ".." {
+            return refuse("leaves its folder");
+        } else if part.trim_end_matches(['.', ' ']).is_empty() {
+            return refuse("has an empty part");
+        } else if name.eq_ignore_ascii_case(".git") || name.eq_ignore_ascii_case("git~1") {
+            return refuse("reaches into .git");
+        }
+    }
+    Ok(())
+}
+
+/// `root/relative`, provided that no `..` and no link takes it out of `root` or into `.git`.
+pub fn confine(root: &Path, relative: &str) -> Result<PathBuf> {
+    check_relative(relative)?;
+    let mut path = root.to_owned();
+    for part in relative.split('/') {
+        path.push(part);
+        if path.is_symlink() && !link_stays_inside(root, &path) {
+            return Err(Error::new(format!(
+                "{} is a link that leads outside {}, into .git, or nowhere",
+                path.display(),
+                root.display()
+            ))
+            .hint("replace the link with a real file or folder"));
+        }
+    }
+    Ok(path)
+}
+
+fn link_stays_inside(root: &Path, link: &Path) -> bool {
+    let (Ok(root), Ok(target)) = (root.canonicalize(), link.canonicalize()) else { return false };
+    target.strip_prefix(root).is_ok_and(|inside| check_relative(&slashed(inside)).is_ok())
+}
+
+/// The path with `/` between its parts on every platform.
+pub fn slashed(path: &Path) -> String {
+    let text = path.to_string_lossy();
+    if cfg!(windows) { text.replace('\\', "/") } else { text.into_owned() }
+}
+
+/// Resolves `.`, `..` and links as far as the path exists, and by spelling after that.
+pub fn resolve(path: &Path) -> PathBuf {
+    let mut resolved = PathBuf::new();
+    for part in path.components() {
+        match part {
+            Component::CurDir => {}
+            Component::ParentDir => drop(resolved.pop()),
+            part => {
+                resolved.push(part);
+                if resolved.is_symlink() {
+                    resolved = resolved.canonicalize().unwrap_or(resolved);
+                }
+            }
+        }
+    }
+    resolved
+}
+
+/// A path as git prints it.
+pub fn from_bytes(bytes: &[u8]) -> PathBuf {
+    #[cfg(unix)]
+    return <std::ffi::OsStr as std::os::unix::ffi::OsStrExt>::from_bytes(bytes).into();
+    #[cfg(not(unix))]
+    return String::from_utf8_lossy(bytes).into_owned().into();
+}
+
+/// Whether `name` can be a file's name on Linux, macOS and Windows, and be typed as an argument.
+pub fn is_portable_name(name: &str) -> bool {
+    let stem = name.split('.').next().unwrap_or(name).to_ascii_lowercase();
+    let numbered = |device: &str| stem.strip_prefix(device).is_some_and(|n| n.len() == 1 && n.parse::<u8>().is_ok());
+    let device = ["con", "prn", "aux", "nul"].contains(&stem.as_str()) || numbered("com") || numbered("lpt");
+    (1..=128).contains(&name.len())
+        && name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"._-".contains(&byte))
+        && !name.starts_with(['.', '-'])
+        && !name.ends_with('.')
+        && !name.contains("..")
+        && !device
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn paths_that_escape_on_any_platform_are_refused() {
+        for path in
+            ["../x", "a/../../x", "/etc/x", "C:\\x", "a\\..\\x", ".git/hooks", "a/.GIT./x", "GIT~1/x", "", "a//b"]
+        {
+            assert!(check_relative(path).is_err(), "{path}");
+        }
+        for path in [".fractary/logs", "a/b..c.md", ".github/x", "é/日本.md"] {
+            assert!(check_relative(path).is_ok(), "{path}");
+        }
+    }
+
+    #[cfg(unix)]
+    #[test]
+    fn links_are_followed_only_inside_the_root() {
+        let root = tempfile::tempdir().unwrap();
+        for dir in [".git", "real"] {
+            std::fs::create_dir(root.path().join(dir)).unwrap();
+        }
+        for (name, target, allowed) in
+            [("a", "real", true), ("b", "..", false), ("c", ".git", false), ("d", "gone", false)]
+        {
+            std::os::unix::fs::symlink(target, root.path().join(name)).unwrap();
+            assert_eq!(confine(root.path(), &format!("{name}/x")).is_ok(), allowed, "{target}");
+        }
+    }
+
+    #[test]
+    fn portable_names_exclude_devices_and_punctuation() {
+        for name in ["CON", "nul.txt", "com1", "a:b", "a b", "-x", ".x", "x.", "é", ""] {
+            assert!(!is_portable_name(name), "{name}");
+        }
+        assert!(is_portable_name("changelog-1.2.0") && is_portable_name("_untyped") && is_portable_name("console"));
+    }
+}

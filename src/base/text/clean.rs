@@ -1,0 +1,134 @@
+//! Makes terminal output readable, and any text safe to print: no escape sequences, no control
+//! characters, and of a line that `\r` redrew only its last state.
+
+use std::borrow::Cow;
+
+/// A line longer than this is passed on in pieces, to bound memory.
+const LINE_LIMIT: usize = 1 << 20;
+/// An unterminated escape sequence gives up after this many bytes.
+const SEQUENCE_LIMIT: usize = 4096;
+
+#[derive(Clone, Copy, Default, PartialEq)]
+enum State {
+    #[default]
+    Text,
+    Escape,
+    Control,
+    /// A title or hyperlink, which runs to a terminator.
+    String(usize),
+}
+
+/// Cleans a stream. The result does not depend on how the input is cut.
+#[derive(Default)]
+pub struct Cleaner {
+    state: State,
+    redraw: bool,
+    line: Vec<u8>,
+}
+
+impl Cleaner {
+    pub fn push(&mut self, mut bytes: &[u8], out: &mut String) {
+        while let Some((&byte, rest)) = bytes.split_first() {
+            if self.state == State::Text && !self.redraw && !is_special(byte) {
+                let room = LINE_LIMIT - self.line.len();
+                let plain = bytes.iter().take(room).position(|&byte| is_special(byte)).unwrap_or(bytes.len().min(room));
+                self.line.extend_from_slice(&bytes[..plain]);
+                bytes = &bytes[plain..];
+            } else {
+                self.step(byte, out);
+                bytes = rest;
+            }
+            if self.line.len() >= LINE_LIMIT {
+                let last_char = self.line.iter().rev().take(4).position(|byte| byte & 0xc0 != 0x80).unwrap_or(0);
+                let tail = self.line.split_off(self.line.len() - last_char - 1);
+                self.finish(out);
+                self.line = tail;
+            }
+        }
+    }
+
+    fn step(&mut self, byte: u8, out: &mut String) {
+        self.state = match (self.state, byte) {
+            (_, b'\n') => {
+                self.redraw = false;
+                self.finish(out);
+                out.push('\n');
+                State::Text
+            }
+            (_, 0x1b) => State::Escape,
+            (State::Escape, b'[') | (State::Control, 0x20..=0x3f) => State::Control,
+            (State::Escape, b']' | b'P' | b'X' | b'^' | b'_') => State::String(0),
+            (State::Escape, 0x20..=0x2f) => State::Escape,
+            (State::Escape | State::Control, 0x30..=0x7e) | (State::String(_), 0x07) => State::Text,
+            (State::String(length), _) if length < SEQUENCE_LIMIT => State::String(length + 1),
+            (_, b'\r') => {
+                self.redraw = true;
+                State::Text
+            }
+            _ if is_special(byte) => State::Text,
+            _ => {
+                if std::mem::take(&mut self.redraw) {
+                    self.line.clear();
+                }
+                self.line.push(byte);
+                State::Text
+            }
+        };
+    }
+
+    /// Passes on the line in hand.
+    pub fn finish(&mut self, out: &mut String) {
+        let line = String::from_utf8_lossy(&self.line);
+        if line.is_ascii() {
+            out.push_str(&line)
+        } else {
+            out.extend(line.chars().filter(|&c| !is_hidden(c)))
+        }
+        self.line.clear();
+    }
+}
+
+fn is_special(byte: u8) -> bool {
+    (byte < 0x20 && byte != b'\t') || byte == 0x7f
+}
+
+/// Control characters, and the marks that make a terminal show text in another order.
+pub fn is_hidden(c: char) -> bool {
+    (c.is_control() && c != '\n' && c != '\t') || matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+}
+
+pub fn clean(text: &str) -> Cow<'_, str> {
+    if !text.contains(is_hidden) {
+        return text.into();
+    }
+    let (mut cleaner, mut out) = (Cleaner::default(), String::with_capacity(text.len()));
+    cleaner.push(text.as_bytes(), &mut out);
+    cleaner.finish(&mut out);
+    out.into()
+}
+
+/// Clean text with its line breaks and tabs turned into spaces.
+pub fn one_line(text: &str) -> String {
+    let text = text.replace("\r\n", " ").replace(['\n', '\r', '\t', '\u{2028}', '\u{2029}'], " ");
+    clean(&text).trim().to_owned()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn colours_titles_and_redrawn_lines_are_removed() {
+        assert_eq!(clean("\x1b[1;31merror\x1b[0m: x\x1b(B\x07"), "error: x");
+        assert_eq!(clean("\x1b]0;title\x07a\x1b]8;;http://x\x1b\\b"), "ab");
+        assert_eq!(clean("10%\r50%\r\x1b[K100%\r\ndone\r"), "100%\ndone");
+        assert_eq!(clean("a\u{9b}b\u{202e}c\x1b]never ends\nnext"), "abc\nnext");
+        assert_eq!(one_line("a\r\nb\tc\x1b[2J"), "a b c");
+    }
+
+    #[test]
+    fn a_very_long_line_keeps_its_characters_whole() {
+        let text = format!("\x07a{}", "é".repeat(LINE_LIMIT));
+        assert!(clean(&text) == text[1..]);
+    }
+}

@@ -1,0 +1,352 @@
+//! Which issue a piece of work belongs to. A wrong link archives a log at the wrong time, so a
+//! number that could be a version, a date or a status code gives no link at all.
+
+use regex::Regex;
+
+use crate::base::error::{Error, Result};
+use crate::base::issue::Issue;
+use crate::config::Issues;
+use crate::workspace::Workspace;
+
+/// Branches whose numbers are versions or pull requests.
+const MACHINE_MADE: [&str; 12] = [
+    "dependabot",
+    "renovate",
+    "snyk",
+    "revert",
+    "release",
+    "releases",
+    "backport",
+    "cherry",
+    "greenkeeper",
+    "depfu",
+    "mergify",
+    "bump",
+];
+const WORK: [&str; 19] = [
+    "fix",
+    "fixes",
+    "bugfix",
+    "hotfix",
+    "bug",
+    "feature",
+    "features",
+    "feat",
+    "task",
+    "story",
+    "ticket",
+    "close",
+    "closes",
+    "resolve",
+    "resolves",
+    "chore",
+    "docs",
+    "refactor",
+    "enhancement",
+];
+/// Folders of things that are counted, not tracked.
+const SERIES: [&str; 22] = [
+    "v",
+    "version",
+    "stable",
+    "support",
+    "maint",
+    "maintenance",
+    "sprint",
+    "week",
+    "day",
+    "step",
+    "phase",
+    "part",
+    "stage",
+    "lesson",
+    "chapter",
+    "milestone",
+    "pr",
+    "pull",
+    "rfc",
+    "adr",
+    "rc",
+    "deps",
+];
+/// Words that make the number before them a quantity.
+const UNITS: [&str; 9] = ["bit", "bits", "byte", "bytes", "kb", "mb", "gb", "ms", "percent"];
+/// As `UNITS`, after a single digit.
+const COUNTED: [&str; 16] = [
+    "d", "factor", "way", "phase", "step", "column", "columns", "day", "days", "year", "years", "stable", "lts",
+    "release", "beta", "alpha",
+];
+const STATUS_CODES: [u64; 14] = [301, 302, 400, 401, 403, 404, 405, 409, 422, 429, 500, 502, 503, 504];
+const STATUS_WORDS: [&str; 15] = [
+    "page", "pages", "error", "errors", "handler", "handling", "status", "response", "not", "redirect", "on", "when",
+    "retry", "link", "links",
+];
+/// Look like tracker keys, and name standards or counted things.
+const STANDARDS: [&str; 40] = [
+    "CVE", "CWE", "GHSA", "UTF", "RFC", "ISO", "SHA", "AES", "RSA", "TLS", "SSL", "HTTP", "PEP", "JEP", "JSR", "ES",
+    "ECMA", "IEEE", "ERC", "EIP", "BIP", "JDK", "JAVA", "PHP", "NET", "IOS", "RHEL", "GPT", "COVID", "PR", "RC", "ADR",
+    "SPEC", "PATCH", "PHASE", "STEP", "WIP", "NODE", "WCAG", "RUSTSEC",
+];
+const CLOSING: [&str; 9] = ["close", "closes", "closed", "fix", "fixes", "fixed", "resolve", "resolves", "resolved"];
+
+/// From `git logs link`, else the branch's name, else closing keywords in the commit messages.
+pub fn issues_of<'a>(
+    workspace: &Workspace,
+    branch: Option<&str>,
+    messages: impl IntoIterator<Item = &'a str>,
+) -> Result<Vec<Issue>> {
+    if let Some(linked) = branch.and_then(|branch| workspace.settings.linked_issue(branch)) {
+        return Ok(Vec::from_iter(linked));
+    }
+    if let Some(named) = branch.map(|branch| from_name(branch, &workspace.config.issues)).transpose()?.flatten() {
+        return Ok(vec![named]);
+    }
+    let mut issues = Vec::new();
+    for issue in messages.into_iter().flat_map(closed_by) {
+        if !issues.contains(&issue) {
+            issues.push(issue);
+        }
+    }
+    Ok(issues)
+}
+
+pub fn issue_of(workspace: &Workspace, branch: Option<&str>) -> Result<Option<Issue>> {
+    Ok(issues_of(workspace, branch, [])?.pop())
+}
+
+/// The issues after "Fixes" and its like. `owner/repo#12` is another repository's.
+fn closed_by(message: &str) -> Vec<Issue> {
+    let words: Vec<_> = message.split_whitespace().collect();
+    let closed = words.windows(2).filter_map(|pair| {
+        let keyword = pair[0].trim_start_matches(['(', '[']).trim_end_matches(':');
+        let number = pair[1].strip_prefix('#')?.trim_end_matches(|c: char| c.is_ascii_punctuation());
+        CLOSING
+            .iter()
+            .any(|word| word.eq_ignore_ascii_case(keyword))
+            .then(|| plain_number(number).map(Issue::Number))?
+    });
+    closed.collect()
+}
+
+pub fn from_name(branch: &str, config: &Issues) -> Result<Option<Issue>> {
+    for pattern in &config.branch_patterns {
+        let regex = Regex::new(pattern).map_err(|cause| {
+            let cause = cause.to_string();
+            Error::new(format!(
+                "issues.branch_patterns has a bad pattern, {pattern:?}: {}",
+                cause.lines().last().unwrap_or_default()
+            ))
+            .hint("correct or remove it in the config")
+        })?;
+        let found = regex.captures(branch).and_then(|groups| groups.name("issue").or(groups.get(1)).or(groups.get(0)));
+        if let Some(issue) = found.and_then(|found| found.as_str().parse().ok()) {
+            return Ok(Some(issue));
+        }
+    }
+    let words = Words::of(branch);
+    if words.0.first().is_some_and(|first| first.is_any(&MACHINE_MADE)) {
+        return Ok(None);
+    }
+    let positions = || 0..words.0.len();
+    Ok((positions().find_map(|at| words.marked_number(at)).map(Issue::Number))
+        .or_else(|| positions().find_map(|at| words.tracker_key(at, &config.tracker_keys)))
+        .or_else(|| positions().find_map(|at| words.leading_number(at)).map(Issue::Number)))
+}
+
+/// At most seven digits, with no leading zero: longer runs are dates and timestamps.
+fn plain_number(text: &str) -> Option<u64> {
+    (text.len() <= 7 && !text.starts_with('0') && is_digits(text)).then(|| text.parse().ok())?
+}
+
+fn is_digits(text: &str) -> bool {
+    !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit())
+}
+
+/// A run of letters and digits, and the character before it (`/` at the start).
+struct Word<'a> {
+    before: char,
+    text: &'a str,
+}
+
+impl Word<'_> {
+    fn is_any(&self, words: &[&str]) -> bool {
+        words.iter().any(|word| word.eq_ignore_ascii_case(self.text))
+    }
+}
+
+struct Words<'a>(Vec<Word<'a>>);
+
+impl<'a> Words<'a> {
+    fn of(branch: &'a str) -> Self {
+        let (mut words, mut before) = (Vec::new(), '/');
+        for part in branch.split_inclusive(|c: char| !c.is_alphanumeric()) {
+            let text = part.trim_end_matches(|c: char| !c.is_alphanumeric());
+            if !text.is_empty() {
+                words.push(Word { before, text });
+            }
+            before = part[text.len()..].chars().next().unwrap_or('/');
+        }
+        Self(words)
+    }
+
+    /// The word after `at`, within the same part of the name.
+    fn next(&self, at: usize) -> Option<&Word<'a>> {
+        self.0.get(at + 1).filter(|next| next.before != '/')
+    }
+
+    fn is_version(&self, at: usize) -> bool {
+        self.next(at).is_some_and(|next| next.before == '.')
+    }
+
+    /// `#12`, `issue-12`, `issues/12`, `issue12` and `gh-12`.
+    fn marked_number(&self, at: usize) -> Option<u64> {
+        const MARKS: [&str; 3] = ["issues", "issue", "gh"];
+        let (word, previous) = (&self.0[at], at.checked_sub(1).map(|at| &self.0[at]));
+        let lower = word.text.to_ascii_lowercase();
+        let number = match MARKS.iter().find_map(|mark| lower.strip_prefix(mark)) {
+            Some(glued) => {
+                glued.split_once('v').filter(|(_, attempt)| is_digits(attempt)).map_or(glued, |(number, _)| number)
+            }
+            None if word.before == '#' && !previous.is_some_and(|previous| previous.is_any(&SERIES)) => &lower,
+            None if previous.is_some_and(|previous| previous.is_any(&MARKS)) => &lower,
+            None => return None,
+        };
+        let is_date = is_year(plain_number(number)?)
+            && self.next(at).is_some_and(|next| is_digits(next.text) && next.text.len() <= 2);
+        plain_number(number).filter(|_| !self.is_version(at) && !is_date)
+    }
+
+    /// `PROJ-12`. In lower case it could be anything, unless the config lists the key.
+    fn tracker_key(&self, at: usize, keys: &[String]) -> Option<Issue> {
+        let (word, number) =
+            (&self.0[at], self.next(at).filter(|next| next.before == '-' || (next.before == '_' && !keys.is_empty()))?);
+        let known = if keys.is_empty() {
+            let shouted = word.text.bytes().all(|byte| byte.is_ascii_uppercase() || byte.is_ascii_digit())
+                && word.text.bytes().filter(u8::is_ascii_uppercase).count() >= 2;
+            let more_numbers = self.next(at + 1).is_some_and(|next| is_digits(next.text) && next.text.len() <= 2);
+            shouted
+                && word.text.len() <= 10
+                && !word.is_any(&STANDARDS)
+                && !word.is_any(&WORK)
+                && !word.is_any(&SERIES)
+                && !more_numbers
+        } else {
+            keys.iter().any(|key| key.eq_ignore_ascii_case(word.text))
+        };
+        let number = plain_number(number.text).filter(|_| known && !self.is_version(at + 1))?;
+        format!("{}-{number}", word.text).parse().ok()
+    }
+
+    /// `12-title`, `fix/12`, `ada/12-title` and `fix-12`.
+    fn leading_number(&self, at: usize) -> Option<u64> {
+        let (word, previous, next) = (&self.0[at], at.checked_sub(1).map(|at| &self.0[at]), self.next(at));
+        let number = plain_number(word.text).filter(|_| word.text.len() <= 5)?;
+        let placed = match previous {
+            None => true,
+            Some(previous) if word.before == '/' => {
+                previous.is_any(&WORK)
+                    || (next.is_some()
+                        && !previous.is_any(&SERIES)
+                        && !previous.is_any(&MACHINE_MADE)
+                        && !is_digits(previous.text))
+            }
+            Some(previous) => {
+                previous.before == '/' && previous.is_any(&WORK) && word.before != '.' && (number > 9 || next.is_some())
+            }
+        };
+        // A long second number is a timestamp that a tool added; a short one makes a version or a date.
+        let more_numbers = self.0.get(at + 1).is_some_and(|next| is_digits(next.text) && next.text.len() < 8);
+        let quantity = next.is_some_and(|next| next.is_any(&UNITS) || (number < 10 && next.is_any(&COUNTED)));
+        let status =
+            STATUS_CODES.contains(&number) && next.map_or(word.before != '/', |next| next.is_any(&STATUS_WORDS));
+        (placed && !more_numbers && !quantity && !status && !is_year(number) && !self.is_version(at)).then_some(number)
+    }
+}
+
+fn is_year(number: u64) -> bool {
+    (2015..=2035).contains(&number)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn link(branch: &str, config: &Issues) -> String {
+        from_name(branch, config).unwrap().map_or("-".into(), |issue| issue.to_string())
+    }
+
+    #[test]
+    fn sure_names_link_and_unsure_names_do_not() {
+        let sure = [
+            ("fix/42-login", "42"),
+            ("42", "42"),
+            ("fix/42-column-width", "42"),
+            ("ada/42-login", "42"),
+            ("bug_42", "42"),
+            ("x/issue42", "42"),
+            ("login-#42", "42"),
+            ("ada/gh-2024-x", "2024"),
+            ("fix/404-crash-at-start", "404"),
+            ("feat/OPS-42-x", "OPS-42"),
+            ("12-$(touch${IFS}x)", "12"),
+            ("FIX-42", "42"),
+        ];
+        for (branch, issue) in sure {
+            assert_eq!(link(branch, &Issues::default()), issue, "{branch}");
+        }
+        for branch in [
+            "main",
+            "release/42-x",
+            "hotfix/1.2.3",
+            "4-2-stable",
+            "2026-roadmap",
+            "fix/404-page",
+            "fix-500",
+            "64-bit-ints",
+            "feat/2-factor-auth",
+            "sprint/12-goals",
+            "fix/UTF-8",
+            "node-22",
+            "ops-42",
+            "pr/42",
+            "wip/20260301-x",
+            "fix/2026/03/01",
+            "001-spec",
+            "fix-2",
+            "feature/2fa",
+            "",
+            "#",
+        ] {
+            assert_eq!(link(branch, &Issues::default()), "-", "{branch}");
+        }
+    }
+
+    #[test]
+    fn the_config_adds_patterns_and_names_the_keys() {
+        let config = Issues { branch_patterns: vec![r"^wi(\d+)".into()], tracker_keys: vec!["OPS".into()] };
+        assert_eq!(["wi77-x", "ada/ops-42-x", "OTHER-1"].map(|branch| link(branch, &config)), ["77", "OPS-42", "-"]);
+    }
+
+    #[test]
+    fn only_closing_keywords_link_a_message() {
+        assert_eq!(
+            closed_by("Add x (#3)\n\nFixes #12, closes: #13. See #14, fixes o/r#15, prefix #16"),
+            [Issue::Number(12), Issue::Number(13)]
+        );
+    }
+
+    #[test]
+    #[ignore = "needs GIT_LOGS_CORPUS"]
+    fn corpus_branches_get_no_wrong_link_and_most_right_ones() {
+        let table = std::fs::read_to_string(crate::base::env::corpus().join("branches.tsv")).unwrap();
+        let (mut linked, mut found) = (0, 0);
+        for (branch, expected) in table.lines().skip(1).map(|row| row.split_once('\t').unwrap()) {
+            let (expected, actual) = (expected.split('\t').next().unwrap(), link(branch, &Issues::default()));
+            assert!(actual == expected || actual == "-", "{branch}: {actual}");
+            linked += usize::from(expected != "-");
+            found += usize::from(actual != "-");
+        }
+        println!("found {found} of {linked}");
+        assert!(found * 100 >= linked * 85, "found {found} of {linked}");
+    }
+}

@@ -1,0 +1,151 @@
+//! What each git hook does. It is all local and brief: anything slow goes to the queue.
+
+use std::path::{Path, PathBuf};
+
+use serde::{Deserialize, Serialize};
+
+use super::queue::{self, Task};
+use super::run::Sinks;
+use super::{commit, push, rewrite, trail};
+use crate::base::error::{Error, Result};
+use crate::base::time::Time;
+use crate::base::{failpoint, fs, json};
+use crate::git::Repo;
+use crate::log::folder::Folder;
+use crate::workspace::{self, Workspace};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Hook {
+    PostCommit,
+    PostMerge,
+    PostRewrite,
+    PrePush,
+}
+
+impl Hook {
+    pub const ALL: [Self; 4] = [Self::PostCommit, Self::PostMerge, Self::PostRewrite, Self::PrePush];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::PostCommit => "post-commit",
+            Self::PostMerge => "post-merge",
+            Self::PostRewrite => "post-rewrite",
+            Self::PrePush => "pre-push",
+        }
+    }
+
+    pub fn named(name: &str) -> Option<Self> {
+        Self::ALL.into_iter().find(|hook| hook.name() == name)
+    }
+
+    pub fn reads_input(self) -> bool {
+        matches!(self, Self::PostRewrite | Self::PrePush)
+    }
+}
+
+pub struct Call<'a> {
+    pub hook: Hook,
+    pub arguments: &'a [String],
+    pub input: &'a str,
+    pub sinks: Sinks,
+}
+
+/// Sets `failed_build` to the build command's exit code, whatever else then goes wrong.
+pub fn run(workspace: &Workspace, call: Call, failed_build: &mut Option<i32>) -> Result<()> {
+    failpoint::reach("hook")?;
+    let (repo, env) = (&workspace.repo, &workspace.env);
+    // pre-commit and prek pass on neither arguments nor input, but set variables.
+    let first = |variable| call.arguments.first().map(String::as_str).or(env.get(variable)).unwrap_or_default();
+    match call.hook {
+        Hook::PostCommit if repo.is_rebasing() => return Ok(()),
+        Hook::PostCommit => record_head(workspace)?,
+        Hook::PostMerge if first("PRE_COMMIT_IS_SQUASH_MERGE") == "1" => rewrite::begin_squash(workspace)?,
+        // A fast-forward has no MERGE_HEAD, and brings only other people's commits.
+        Hook::PostMerge if repo.git_dir.join("MERGE_HEAD").exists() && !repo.is_rebasing() => record_head(workspace)?,
+        Hook::PostMerge => {}
+        // The rebase lists all of its rewrites at the end, unless it is aborted.
+        Hook::PostRewrite if first("PRE_COMMIT_REWRITE_COMMAND") == "amend" && repo.is_rebasing() => return Ok(()),
+        Hook::PostRewrite => {
+            let input = if call.input.trim().is_empty() && env.get("PRE_COMMIT_REWRITE_COMMAND").is_some() {
+                repo.last_rewrites()?
+            } else {
+                call.input.to_owned()
+            };
+            let rewritten = rewrite::parse(&input);
+            trail::note_became(workspace, rewritten.iter().map(|(old, new)| (old.as_str(), new.as_str())))?;
+            match Folder(workspace).lock_briefly()? {
+                Some(_lock) => rewrite::follow(workspace, &rewritten)?,
+                None => queue::push(workspace, &Task::Rewrite { rewritten })?,
+            }
+        }
+        Hook::PrePush => {
+            let remote = first("PRE_COMMIT_REMOTE_NAME").to_owned();
+            let mut updates = push::parse(call.input);
+            if let (true, Some(local), Some(target)) =
+                (updates.is_empty(), env.get("PRE_COMMIT_LOCAL_BRANCH"), env.get("PRE_COMMIT_REMOTE_BRANCH"))
+            {
+                let commit = repo.commit(local)?.map(|commit| commit.id).unwrap_or_default();
+                updates = push::parse(&format!(
+                    "{local} {commit} {target} {}",
+                    env.get("PRE_COMMIT_FROM_REF").unwrap_or("0")
+                ));
+            }
+            let build = push::build(workspace, &updates, call.sinks)?;
+            *failed_build = build.as_ref().map(|build| build.outcome.exit_code).filter(|code| *code != 0);
+            let _lock = Folder(workspace).lock_briefly()?;
+            updates.iter().try_for_each(|update| push::record(workspace, &remote, update, build.as_ref()))?;
+        }
+    }
+    queue::schedule_upkeep(workspace)?;
+    queue::wake_worker(workspace)
+}
+
+fn record_head(workspace: &Workspace) -> Result<()> {
+    let repo = &workspace.repo;
+    let Some(head) = repo.commit("HEAD")? else { return Ok(()) };
+    let (branch, changes) = (repo.branch()?, repo.changes(&head));
+    rewrite::note_sources(workspace, &head, &changes)?;
+    match Folder(workspace).lock_briefly()? {
+        Some(_lock) => commit::record(workspace, branch.as_deref(), &head, &changes),
+        None => {
+            queue::push(workspace, &Task::Commit { commit: head.id, branch: branch.as_deref().map(queue::branch_key) })
+        }
+    }
+}
+
+/// How a hook, or the worker, last fared; kept for `doctor`.
+#[derive(Serialize, Deserialize)]
+pub struct LastRun {
+    pub at: Time,
+    pub error: Option<String>,
+}
+
+fn record_file(state_dir: &Path, name: &str, kind: &str) -> PathBuf {
+    state_dir.join("hooks").join(format!("{name}.{kind}"))
+}
+
+/// `error` must be redacted already.
+pub fn note_run(state_dir: &Path, name: &str, at: Time, error: Option<String>) -> Result<()> {
+    let (run, last) = (LastRun { at, error }, record_file(state_dir, name, "last"));
+    if run.error.is_some() {
+        json::write_state(&record_file(state_dir, name, "error"), &run)?;
+    }
+    // In place, as replacing a file makes some file systems flush it, and every commit comes here.
+    let text = format!("{:<64}\n", serde_json::json!({"at": at, "failed": run.error.is_some()}).to_string());
+    let file =
+        fs::in_dir(fs::parent(&last), || std::fs::File::options().write(true).create(true).truncate(false).open(&last));
+    std::io::Write::write_all(&mut file?, text.as_bytes()).map_err(Error::from)
+}
+
+/// The last run, and the last one that failed.
+pub fn last_runs(repo: &Repo, name: &str) -> Result<(Option<LastRun>, Option<LastRun>)> {
+    let state_dir = &workspace::state_dir(repo);
+    let failure: Option<LastRun> = json::read_state(&record_file(state_dir, name, "error"))?;
+    let last = fs::read(&record_file(state_dir, name, "last"), 4096)?
+        .and_then(|bytes| serde_json::from_slice::<serde_json::Value>(&bytes).ok());
+    let last = last.and_then(|last| {
+        let error = failure.as_ref().filter(|_| last["failed"] == true).and_then(|failure| failure.error.clone());
+        Some(LastRun { at: last["at"].as_str()?.parse().ok()?, error })
+    });
+    Ok((last, failure))
+}

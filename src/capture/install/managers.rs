@@ -1,0 +1,142 @@
+//! Hook managers regenerate the hooks folder, so ours go in the files that they leave to the user.
+
+use std::path::{Path, PathBuf};
+
+use super::{State, script};
+use crate::base::error::{Context, Result};
+use crate::base::fs;
+use crate::capture::hook::Hook;
+use crate::git::Repo;
+
+/// husky points git at `.husky/_`, whose scripts run the user's in `.husky`.
+pub struct Husky {
+    hook: Hook,
+    pub file: PathBuf,
+}
+
+impl Husky {
+    pub fn of(dir: &Path, hook: Hook) -> Option<Self> {
+        (dir.ends_with("_") && (dir.join("h").exists() || dir.ends_with(".husky/_")))
+            .then(|| Self { hook, file: fs::parent(dir).join(hook.name()) })
+    }
+
+    pub fn state(&self) -> State {
+        if script::calls_us(&script::read(&self.file), self.hook) {
+            State::Installed { how: "through husky".into() }
+        } else if self.file.is_symlink() {
+            State::NeedsPaste {
+                why: "husky's script is a link".into(),
+                file: self.file.clone(),
+                paste: script::snippet(self.hook),
+            }
+        } else {
+            State::Missing
+        }
+    }
+
+    /// At the top, since the rest may read the input or end in `exit`.
+    pub fn install(&self) -> Result<()> {
+        if self.state() != State::Missing {
+            return Ok(());
+        }
+        let old = fs::read(&self.file, 1 << 20)?.unwrap_or_default();
+        let shebang = if old.starts_with(b"#!") { memchr::memchr(b'\n', &old).map_or(0, |end| end + 1) } else { 0 };
+        // In place, to keep the file's mode.
+        std::fs::write(&self.file, [&old[..shebang], script::snippet(self.hook).as_bytes(), &old[shebang..]].concat())
+            .doing("write", &self.file)
+    }
+
+    pub fn uninstall(&self, was_created: bool) -> Result<()> {
+        let (mut text, snippet) = (fs::read(&self.file, 1 << 20)?.unwrap_or_default(), script::snippet(self.hook));
+        let Some(start) = memchr::memmem::find(&text, snippet.as_bytes()).filter(|_| !self.file.is_symlink()) else {
+            return Ok(());
+        };
+        text.drain(start..start + snippet.len());
+        if text.is_empty() && was_created {
+            fs::remove(&self.file).map(drop)
+        } else {
+            std::fs::write(&self.file, text).doing("write", &self.file)
+        }
+    }
+}
+
+/// lefthook merges `lefthook-local.yml`, which is each user's own, into the project's config.
+pub struct Lefthook {
+    hook: Hook,
+    worktree: PathBuf,
+    pub file: PathBuf,
+}
+
+const LEFTHOOK_MARK: &str = "# Written by git-logs. To remove it: git logs uninstall\n";
+
+impl Lefthook {
+    pub fn of(repo: &Repo, hook: Hook, hook_text: &str) -> Option<Self> {
+        hook_text.contains("call_lefthook").then(|| Self {
+            hook,
+            worktree: repo.worktree.clone(),
+            file: repo.worktree.join("lefthook-local.yml"),
+        })
+    }
+
+    fn entry(hook: Hook) -> String {
+        let input = if hook.reads_input() { "      use_stdin: true\n" } else { "" };
+        let argument = if hook == Hook::PostCommit { "" } else { " '{1}'" };
+        format!("{0}:\n  commands:\n    git-logs:\n      run: git-logs hook {0}{argument}\n{input}", hook.name())
+    }
+
+    fn configs(&self) -> impl Iterator<Item = PathBuf> {
+        let files = [self.worktree.clone(), self.worktree.join(".config")]
+            .into_iter()
+            .filter_map(|dir| std::fs::read_dir(dir).ok())
+            .flatten()
+            .flatten();
+        files
+            .filter(|file| file.file_name().to_string_lossy().trim_start_matches('.').starts_with("lefthook"))
+            .map(|file| file.path())
+    }
+
+    pub fn state(&self) -> State {
+        let mut local = self
+            .configs()
+            .filter(|file| file.file_stem().is_some_and(|stem| stem.to_string_lossy().ends_with("-local")));
+        if self.configs().any(|file| script::calls_us(&script::read(&file), self.hook)) {
+            State::Installed { how: "through lefthook".into() }
+        } else if let Some(file) = local.find(|file| !is_only_ours(file)) {
+            State::NeedsPaste {
+                why: "lefthook owns that hook, and you have a local config for it".into(),
+                file,
+                paste: Self::entry(self.hook),
+            }
+        } else {
+            State::Missing
+        }
+    }
+
+    pub fn install(&self) -> Result<()> {
+        let old = Some(script::read(&self.file)).filter(|old| !old.is_empty());
+        fs::write(&self.file, old.unwrap_or_else(|| LEFTHOOK_MARK.into()) + &Self::entry(self.hook))
+    }
+
+    pub fn uninstall(repo: &Repo) -> Result<()> {
+        let file = repo.worktree.join("lefthook-local.yml");
+        if is_only_ours(&file) {
+            fs::remove(&file)?;
+        }
+        Ok(())
+    }
+}
+
+fn is_only_ours(file: &Path) -> bool {
+    Hook::ALL.iter().fold(script::read(file), |text, hook| text.replace(&Lefthook::entry(*hook), "")) == LEFTHOOK_MARK
+}
+
+pub fn is_pre_commit(hook_text: &str) -> bool {
+    hook_text.contains("File generated by pre-commit") || hook_text.contains("File generated by prek")
+}
+
+pub fn pre_commit_calls_us(repo: &Repo, hook: Hook) -> bool {
+    [".pre-commit-config.yaml", "prek.toml"]
+        .iter()
+        .map(|name| script::read(&repo.worktree.join(name)))
+        .any(|config| config.contains(&format!("git-logs-{}", hook.name())) || script::calls_us(&config, hook))
+}

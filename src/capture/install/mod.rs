@@ -1,0 +1,229 @@
+//! Puts the hooks in place beside whatever is there, says whether they still are, and takes them
+//! out again, leaving every file as it was.
+
+mod managers;
+mod script;
+
+use std::collections::BTreeSet;
+use std::path::{Path, PathBuf};
+
+use serde::{Deserialize, Serialize};
+
+use super::hook::Hook;
+use crate::base::error::{Error, Result};
+use crate::base::{fs, json, path};
+use crate::git::Repo;
+use crate::workspace::state_dir;
+use managers::{Husky, Lefthook};
+use script::Slot;
+
+/// Holds the program's path. Hooks do nothing in a clone without it, wherever they are installed.
+const MARKER_FILE: &str = "binary";
+const RECORD_FILE: &str = "install.json";
+
+/// What `uninstall` needs to know, beyond what it can see.
+#[derive(Default, Serialize, Deserialize)]
+struct Record {
+    hook_dirs: BTreeSet<PathBuf>,
+    /// Files and folders that were not there before.
+    created: BTreeSet<PathBuf>,
+    /// Lines added to `info/exclude`.
+    excluded: BTreeSet<String>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[serde(tag = "state", rename_all = "snake_case")]
+pub enum State {
+    /// `how` is empty for a plain install.
+    Installed { how: String },
+    /// `git logs init` can install it.
+    Missing,
+    /// Only the user can: `paste` goes into `file`.
+    NeedsPaste { why: String, file: PathBuf, paste: String },
+}
+
+/// Where a hook of ours can go.
+enum Place {
+    Slot(Slot),
+    Husky(Husky),
+    Lefthook(Lefthook),
+    /// Someone has put the call there already.
+    Foreign(String),
+    Blocked(State),
+}
+
+pub fn is_enabled(repo: &Repo) -> bool {
+    state_dir(repo).join(MARKER_FILE).exists()
+}
+
+pub fn recorded_binary(repo: &Repo) -> Result<Option<PathBuf>> {
+    Ok(fs::read(&state_dir(repo).join(MARKER_FILE), 1 << 16)?.map(|bytes| path::from_bytes(&bytes)))
+}
+
+pub struct Installer<'a> {
+    repo: &'a Repo,
+    /// As git names it, links unresolved.
+    pub dir: PathBuf,
+    record: Record,
+}
+
+impl<'a> Installer<'a> {
+    pub fn new(repo: &'a Repo) -> Result<Self> {
+        Ok(Self {
+            repo,
+            dir: repo.hooks_dir()?.components().collect(),
+            record: json::read_state(&state_dir(repo).join(RECORD_FILE))?.unwrap_or_default(),
+        })
+    }
+
+    /// The path from the top of the worktree, if it is among the files that `git status` sees.
+    fn in_worktree(&self, file: &Path) -> Option<String> {
+        let file = path::resolve(fs::parent(file)).join(file.file_name()?);
+        let inside = file.strip_prefix(path::resolve(&self.repo.worktree)).ok()?;
+        (!file.starts_with(path::resolve(&self.repo.common_dir))).then(|| path::slashed(inside))
+    }
+
+    fn place(&self, hook: Hook, allow_shared: bool) -> Result<Place> {
+        let file = self.dir.join(hook.name());
+        let text = script::read(&file);
+        let blocked = |why: &str| {
+            Place::Blocked(State::NeedsPaste { why: why.into(), file: file.clone(), paste: script::snippet(hook) })
+        };
+        if let Some(husky) = Husky::of(&self.dir, hook) {
+            return Ok(Place::Husky(husky));
+        } else if script::is_ours(&text) {
+            return Ok(Place::Slot(Slot::new(&self.dir, hook, "")));
+        } else if script::calls_us(&text, hook) {
+            return Ok(Place::Foreign("called by your own hook".into()));
+        } else if let Some(lefthook) = Lefthook::of(self.repo, hook, &text) {
+            return Ok(Place::Lefthook(lefthook));
+        } else if managers::is_pre_commit(&text) {
+            if managers::pre_commit_calls_us(self.repo, hook) {
+                return Ok(Place::Foreign("through .pre-commit-config.yaml".into()));
+            }
+            // pre-commit and prek run the hook that they displaced, under this name.
+            return Ok(Place::Slot(Slot::new(&self.dir, hook, ".legacy")));
+        }
+        let real = path::resolve(&self.dir);
+        let is_own = [Some(self.repo.worktree.clone()), Some(self.repo.common_dir.clone()), self.repo.main_worktree()]
+            .iter()
+            .flatten()
+            .any(|own| real.starts_with(path::resolve(own)));
+        let tracked = |name: String| self.repo.tracked(&self.repo.worktree, &name).map(|files| !files.is_empty());
+        Ok(if self.dir.is_symlink() {
+            blocked("the hooks folder is a link, and nothing is written through a link")
+        } else if !is_own && !allow_shared && !self.record.hook_dirs.contains(&self.dir) {
+            blocked(
+                "the hooks folder is outside this repository, so it is changed only by: git logs init --global-hooks",
+            )
+        } else if self.in_worktree(&file).map(tracked).transpose()? == Some(true) {
+            blocked("that hook is tracked by git, so it is yours to change")
+        } else {
+            Place::Slot(Slot::new(&self.dir, hook, ""))
+        })
+    }
+
+    pub fn state(&self, hook: Hook) -> Result<State> {
+        Ok(match self.place(hook, false)? {
+            Place::Slot(slot) => slot.state(),
+            Place::Husky(husky) => husky.state(),
+            Place::Lefthook(lefthook) => lefthook.state(),
+            Place::Foreign(how) => State::Installed { how },
+            Place::Blocked(state) => state,
+        })
+    }
+
+    /// Safe to repeat. Gives each hook's state afterwards.
+    pub fn install(&mut self, binary: &Path, allow_shared: bool) -> Result<Vec<(Hook, State)>> {
+        let binary = path::slashed(binary);
+        for hook in Hook::ALL {
+            let place = self.place(hook, allow_shared)?;
+            let (file, private) = match &place {
+                Place::Slot(slot) => (slot.file.clone(), true),
+                Place::Husky(husky) => (husky.file.clone(), false),
+                Place::Lefthook(lefthook) if lefthook.state() == State::Missing => (lefthook.file.clone(), true),
+                Place::Lefthook(_) | Place::Foreign(_) | Place::Blocked(_) => continue,
+            };
+            // Recorded first, so that an interrupted install can still be undone.
+            self.record.hook_dirs.insert(self.dir.clone());
+            self.record
+                .created
+                .extend(file.ancestors().take_while(|path| path.symlink_metadata().is_err()).map(Path::to_owned));
+            if private {
+                self.exclude(&file)?;
+            }
+            json::write_state(&state_dir(self.repo).join(RECORD_FILE), &self.record)?;
+            match place {
+                Place::Slot(slot) => slot.install(&binary, self.in_worktree(&slot.file).is_some())?,
+                Place::Husky(husky) => husky.install()?,
+                Place::Lefthook(lefthook) => lefthook.install()?,
+                Place::Foreign(_) | Place::Blocked(_) => {}
+            }
+        }
+        fs::write(&state_dir(self.repo).join(MARKER_FILE), binary)?;
+        Hook::ALL.into_iter().map(|hook| Ok((hook, self.state(hook)?))).collect()
+    }
+
+    /// Keeps a file that holds this machine's paths out of `git status`, and so out of commits.
+    fn exclude(&mut self, file: &Path) -> Result<()> {
+        let Some(name) = self.in_worktree(file) else { return Ok(()) };
+        let line: String =
+            name.chars().flat_map(|c| "*?[\\".contains(c).then_some('\\').into_iter().chain([c])).collect();
+        let (line, exclude) = (format!("/{line}"), self.repo.common_dir.join("info/exclude"));
+        let text = script::read(&exclude);
+        if !text.lines().any(|own| own == line) {
+            fs::append(
+                &exclude,
+                format!("{}{line}\n", if text.is_empty() || text.ends_with('\n') { "" } else { "\n" }),
+            )?;
+            self.record.excluded.insert(line);
+        }
+        Ok(())
+    }
+
+    /// Whether anything was installed; and what is left for the user to see to.
+    pub fn uninstall(self) -> Result<(bool, Vec<String>)> {
+        let (mut removed, mut notes) = (fs::remove(&state_dir(self.repo).join(MARKER_FILE))?, Vec::new());
+        let own = self.dir.starts_with(&self.repo.common_dir).then_some(&self.dir);
+        for dir in self.record.hook_dirs.iter().chain(own).collect::<BTreeSet<_>>() {
+            for hook in Hook::ALL {
+                // Where a hook manager may have moved it.
+                for ending in ["", ".legacy", ".old"] {
+                    removed |= Slot::new(dir, hook, ending).uninstall(&mut notes)?;
+                }
+                if let Some(husky) = Husky::of(dir, hook) {
+                    husky.uninstall(self.record.created.contains(&husky.file))?;
+                }
+            }
+            script::remove_earlier_dir(dir, &mut notes);
+        }
+        Lefthook::uninstall(self.repo)?;
+        let exclude = self.repo.common_dir.join("info/exclude");
+        if !self.record.excluded.is_empty() {
+            let text = script::read(&exclude);
+            fs::write(
+                &exclude,
+                text.split_inclusive('\n')
+                    .filter(|line| !self.record.excluded.contains(line.trim_end_matches('\n')))
+                    .collect::<String>(),
+            )?;
+        }
+        self.record.created.iter().rev().for_each(|created| drop(std::fs::remove_dir(created)));
+        fs::remove(&state_dir(self.repo).join(RECORD_FILE))?;
+        Ok((removed, notes))
+    }
+
+    /// git-lfs refuses to install over another tool's hook, and then uploads nothing.
+    pub fn check_lfs(&self) -> Result<()> {
+        let uses_lfs = script::read(&self.repo.worktree.join(".gitattributes")).contains("filter=lfs");
+        let slot = Slot::new(&self.dir, Hook::PrePush, "");
+        if uses_lfs
+            && script::is_ours(&script::read(&slot.file))
+            && ![&slot.file, &slot.earlier].iter().any(|file| script::read(file).contains("lfs"))
+        {
+            return Err(Error::new("this repository uses git-lfs, whose pre-push hook is not installed")
+                .hint("git logs uninstall && git lfs update && git logs init"));
+        }
+        Ok(())
+    }
+}

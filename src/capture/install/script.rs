@@ -1,0 +1,164 @@
+//! Our hook scripts, and the file that each one takes over.
+
+use std::path::{Path, PathBuf};
+
+use super::State;
+use crate::base::error::{Context, Result};
+use crate::base::fs::{self, Staged};
+use crate::base::hash;
+use crate::capture::hook::Hook;
+
+const MARK: &str = "# Installed by git-logs (hook format";
+/// `hooks/common.sh` spells this too.
+const EARLIER_DIR_ENDING: &str = ".before-git-logs";
+
+fn without_directives(source: &str) -> String {
+    source.lines().filter(|line| !line.starts_with("# shellcheck")).flat_map(|line| [line, "\n"]).collect()
+}
+
+fn text(hook: Hook, binary: &str) -> String {
+    let own = match hook {
+        Hook::PostCommit => include_str!("../../../hooks/post-commit"),
+        Hook::PostMerge => include_str!("../../../hooks/post-merge"),
+        Hook::PostRewrite => include_str!("../../../hooks/post-rewrite"),
+        Hook::PrePush => include_str!("../../../hooks/pre-push"),
+    };
+    let common = without_directives(include_str!("../../../hooks/common.sh"))
+        .replace("@BINARY@", &binary.replace('\'', r"'\''"));
+    without_directives(own).replace(". ./common.sh\n", &common)
+}
+
+/// Lines for the top of someone else's shell hook. They hold no path, so they can be committed.
+pub fn snippet(hook: Hook) -> String {
+    let source = if hook.reads_input() {
+        include_str!("../../../hooks/snippet-with-input.sh")
+    } else {
+        include_str!("../../../hooks/snippet.sh")
+    };
+    without_directives(source).replace("@HOOK@", hook.name())
+}
+
+/// Empty if the file is missing, or is no script.
+pub fn read(file: &Path) -> String {
+    String::from_utf8_lossy(&fs::read(file, 1 << 20).ok().flatten().unwrap_or_default()).into_owned()
+}
+
+pub fn is_ours(text: &str) -> bool {
+    text.lines().nth(1).is_some_and(|line| line.starts_with(MARK))
+}
+
+pub fn calls_us(text: &str, hook: Hook) -> bool {
+    let call = format!(" hook {}", hook.name());
+    text.lines().any(|line| !line.trim_start().starts_with('#') && line.contains("logs") && line.contains(&call))
+}
+
+fn earlier_dir(dir: &Path) -> PathBuf {
+    let mut name = dir.as_os_str().to_owned();
+    name.push(EARLIER_DIR_ENDING);
+    name.into()
+}
+
+pub struct Slot {
+    hook: Hook,
+    pub file: PathBuf,
+    /// Where the file's earlier occupant is kept.
+    pub earlier: PathBuf,
+}
+
+impl Slot {
+    pub fn new(dir: &Path, hook: Hook, ending: &str) -> Self {
+        Self { hook, file: dir.join(format!("{}{ending}", hook.name())), earlier: earlier_dir(dir).join(hook.name()) }
+    }
+
+    pub fn state(&self) -> State {
+        let how = match (self.file.extension().is_some(), self.earlier.exists()) {
+            _ if !is_ours(&read(&self.file)) || !is_executable(&self.file) => return State::Missing,
+            (true, _) => "run by pre-commit or prek",
+            (false, true) => "after your own hook",
+            (false, false) => "",
+        };
+        State::Installed { how: how.into() }
+    }
+
+    /// Whether the file is our script with nothing added or changed.
+    fn is_untouched(&self, current: &str) -> bool {
+        let without_path = |script: &str| {
+            script.lines().filter(|line| !line.starts_with("recorded=")).map(str::to_owned).collect::<Vec<_>>()
+        };
+        without_path(current) == without_path(&text(self.hook, ""))
+    }
+
+    /// Moves a file out of the way under a new name, since it may hold someone's work.
+    fn set_aside(&self, file: &Path) -> Result<PathBuf> {
+        let aside = self.earlier.with_extension(format!("saved-{}", hash::random_name()));
+        fs::in_dir(fs::parent(&aside), || std::fs::rename(file, &aside)).doing("move", file)?;
+        Ok(aside)
+    }
+
+    pub fn install(&self, binary: &str, in_worktree: bool) -> Result<()> {
+        let (wanted, current) = (text(self.hook, binary), read(&self.file));
+        if current == wanted && is_executable(&self.file) {
+            return Ok(());
+        }
+        let staged = Staged::write(fs::parent(&self.file), |out| Ok(out.write_all(wanted.as_bytes())?))
+            .doing("write", &self.file)?;
+        #[cfg(unix)]
+        std::fs::set_permissions(staged.path(), std::os::unix::fs::PermissionsExt::from_mode(0o755))
+            .doing("write", &self.file)?;
+        if is_ours(&current) && !self.is_untouched(&current) {
+            self.set_aside(&self.file)?;
+        } else if !is_ours(&current) && self.file.symlink_metadata().is_ok() {
+            if self.earlier.symlink_metadata().is_ok() {
+                self.set_aside(&self.earlier)?;
+            }
+            fs::in_dir(fs::parent(&self.earlier), || std::fs::rename(&self.file, &self.earlier))
+                .doing("move", &self.file)?;
+        }
+        if in_worktree && fs::parent(&self.earlier).exists() {
+            fs::write(&self.earlier.with_file_name(".gitignore"), "*\n")?;
+        }
+        staged.replace(&self.file).doing("write", &self.file)
+    }
+
+    pub fn uninstall(&self, notes: &mut Vec<String>) -> Result<bool> {
+        let current = read(&self.file);
+        let ours = is_ours(&current);
+        if ours && !self.is_untouched(&current) {
+            notes.push(format!(
+                "{} had been edited, and is kept as {}",
+                self.file.display(),
+                self.set_aside(&self.file)?.display()
+            ));
+        } else if ours {
+            fs::remove(&self.file)?;
+        }
+        let vacated = ours || (self.file.extension().is_none() && self.file.symlink_metadata().is_err());
+        if vacated && self.earlier.symlink_metadata().is_ok() {
+            std::fs::rename(&self.earlier, &self.file).doing("put back", &self.file)?;
+        }
+        Ok(ours)
+    }
+}
+
+/// Removes the links that the hooks made there, and the folder if that leaves it empty.
+pub fn remove_earlier_dir(dir: &Path, notes: &mut Vec<String>) {
+    let earlier = earlier_dir(dir);
+    for entry in std::fs::read_dir(&earlier).into_iter().flatten().flatten() {
+        let to_neighbour = Path::new("..").join(dir.file_name().unwrap_or_default()).join(entry.file_name());
+        if entry.file_name() == ".gitignore" || entry.path().read_link().is_ok_and(|target| target == to_neighbour) {
+            let _ = std::fs::remove_file(entry.path());
+        }
+    }
+    if std::fs::remove_dir(&earlier).is_err() && earlier.exists() {
+        notes.push(format!("{} still holds hooks that had no place to go back to", earlier.display()));
+    }
+}
+
+fn is_executable(file: &Path) -> bool {
+    #[cfg(unix)]
+    return file
+        .metadata()
+        .is_ok_and(|metadata| std::os::unix::fs::PermissionsExt::mode(&metadata.permissions()) & 0o100 != 0);
+    #[cfg(not(unix))]
+    return file.exists();
+}

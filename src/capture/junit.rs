@@ -1,0 +1,250 @@
+//! Counts JUnit reports from their `testcase` elements, since the summary attributes often disagree.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::{Path, PathBuf};
+use std::time::SystemTime;
+
+use quick_xml::events::{BytesStart, Event};
+use serde_json::json;
+
+use crate::base::error::{Context, Error, Result};
+use crate::base::json::{self, Map};
+use crate::base::{fs, path, text};
+use crate::redact::Redactor;
+use crate::workspace::Workspace;
+
+const LISTED_FAILURES: usize = 200;
+
+#[derive(Debug, Default, PartialEq)]
+struct Counts {
+    passed: usize,
+    failed: usize,
+    skipped: usize,
+    /// Names and messages.
+    failures: Vec<(String, String)>,
+}
+
+/// The files that a glob matched before the command ran, so that leftovers are not counted.
+pub struct Reports {
+    pattern: String,
+    base: PathBuf,
+    glob: globset::GlobMatcher,
+    depth: usize,
+    before: BTreeMap<PathBuf, (Option<SystemTime>, u64)>,
+}
+
+impl Reports {
+    pub fn watch(workspace: &Workspace, pattern: &str) -> Result<Self> {
+        let literal = pattern
+            .find(['*', '?', '[', '{'])
+            .map_or(pattern.len(), |wild| pattern[..wild].rfind('/').map_or(0, |slash| slash + 1));
+        let rest = Some(&pattern[literal..]).filter(|rest| !rest.is_empty()).unwrap_or("*.xml");
+        let glob = globset::GlobBuilder::new(rest)
+            .literal_separator(true)
+            .build()
+            .map_err(|cause| Error::usage(format!("--junit: {cause}")))?;
+        let depth = if rest.contains("**") { usize::MAX } else { rest.split('/').count() };
+        let mut reports = Self {
+            pattern: pattern.to_owned(),
+            base: workspace.typed(&pattern[..literal]),
+            glob: glob.compile_matcher(),
+            depth,
+            before: BTreeMap::new(),
+        };
+        reports.before = reports.find();
+        Ok(reports)
+    }
+
+    fn find(&self) -> BTreeMap<PathBuf, (Option<SystemTime>, u64)> {
+        let matches = |file: &Path| {
+            file == self.base
+                || file.strip_prefix(&self.base).is_ok_and(|inside| self.glob.is_match(path::slashed(inside)))
+        };
+        let files = walkdir::WalkDir::new(&self.base)
+            .max_depth(self.depth)
+            .into_iter()
+            .flatten()
+            .map(walkdir::DirEntry::into_path)
+            .filter(|file| matches(file));
+        files
+            .filter_map(|file| {
+                file.metadata()
+                    .ok()
+                    .filter(std::fs::Metadata::is_file)
+                    .map(|metadata| (file, (metadata.modified().ok(), metadata.len())))
+            })
+            .collect()
+    }
+}
+
+/// The log's fields, from the reports that the command wrote. None if it wrote none.
+pub fn fields(workspace: &Workspace, globs: &[Reports], redactor: &Redactor) -> Map {
+    let mut fresh = BTreeSet::new();
+    for reports in globs {
+        let found = reports.find();
+        let written: Vec<_> = found
+            .iter()
+            .filter(|(file, state)| reports.before.get(*file) != Some(state))
+            .map(|(file, _)| file.clone())
+            .collect();
+        if written.is_empty() {
+            let why = if found.is_empty() {
+                "the command wrote no such report"
+            } else {
+                "what matches is left over from an earlier run"
+            };
+            workspace.warn(format!("no tests were counted from {}: {why}", reports.pattern));
+        }
+        fresh.extend(written);
+    }
+    let read = |file: &PathBuf| {
+        parse(&fs::read(file, crate::log::SIZE_LIMIT)?.unwrap_or_default()).doing("read the JUnit report", file)
+    };
+    let reports: Vec<_> =
+        fresh.iter().filter_map(|file| read(file).map_err(|error| workspace.warn(error.with_fix())).ok()).collect();
+    if reports.is_empty() {
+        return Map::new();
+    }
+    let sum = |count: fn(&Counts) -> usize| reports.iter().map(count).sum::<usize>();
+    let brief = |message: &str| text::clip(&text::one_line(&redactor.redact(&text::clean(message))), 300);
+    let failures = reports.iter().flat_map(|counts| &counts.failures).take(LISTED_FAILURES);
+    json::object(json!({
+        "total_tests": sum(|counts| counts.passed + counts.failed + counts.skipped),
+        "passed_tests": sum(|counts| counts.passed),
+        "failed_tests": sum(|counts| counts.failed),
+        "skipped_tests": sum(|counts| counts.skipped),
+        "failures": failures.map(|(name, message)| json!({"name": brief(name), "message": brief(message)})).collect::<Vec<_>>(),
+    }))
+}
+
+struct Case {
+    name: String,
+    skipped: bool,
+    failure: Option<String>,
+}
+
+fn parse(bytes: &[u8]) -> Result<Counts> {
+    let text = decode(bytes);
+    let mut reader = quick_xml::Reader::from_str(text.trim_start());
+    let (mut counts, mut case, mut depth, mut is_report, mut in_failure) =
+        (Counts::default(), None::<Case>, 0usize, false, false);
+    loop {
+        let event = reader.read_event().map_err(|cause| Error::new(format!("it is not well-formed XML: {cause}")))?;
+        let mut closed = None;
+        match &event {
+            Event::Start(element) | Event::Empty(element) => {
+                let name = element.local_name().as_ref().to_ascii_lowercase();
+                is_report |= name.starts_with(b"testsuite") || name == b"testcase";
+                match (name.as_slice(), &mut case) {
+                    (b"testcase", _) => {
+                        let name = [attribute(element, "classname"), attribute(element, "name")]
+                            .into_iter()
+                            .flatten()
+                            .collect::<Vec<_>>()
+                            .join(" ");
+                        let skipped = attribute(element, "status").is_some_and(|status| {
+                            ["disabled", "notrun", "skipped"].contains(&status.to_ascii_lowercase().as_str())
+                        });
+                        case = Some(Case { name, skipped, failure: None });
+                    }
+                    // A `flakyFailure` is an earlier try of a test that passed in the end.
+                    (b"failure" | b"error", Some(case @ Case { failure: None, .. })) => {
+                        case.failure = Some(attribute(element, "message").unwrap_or_default());
+                        in_failure = case.failure.as_deref() == Some("");
+                    }
+                    (b"skipped", Some(case)) => case.skipped = true,
+                    _ => {}
+                }
+                if matches!(event, Event::Start(_)) { depth += 1 } else { closed = Some(name) }
+            }
+            Event::End(element) => {
+                (depth, closed) = (depth.saturating_sub(1), Some(element.local_name().as_ref().to_ascii_lowercase()))
+            }
+            Event::Text(_) | Event::CData(_) | Event::GeneralRef(_) if in_failure => {
+                let raw = String::from_utf8_lossy(&event);
+                let part = if matches!(event, Event::GeneralRef(_)) {
+                    unescape(&format!("&{raw};"))
+                } else {
+                    raw.into_owned()
+                };
+                case.iter_mut().filter_map(|case| case.failure.as_mut()).for_each(|failure| failure.push_str(&part));
+            }
+            Event::Eof if depth > 0 => return Err(Error::new("it is cut short")),
+            Event::Eof if !is_report => return Err(Error::new("it has no testsuite or testcase element")),
+            Event::Eof => return Ok(counts),
+            _ => {}
+        }
+        in_failure &= closed.is_none();
+        match case.take_if(|_| closed.as_deref() == Some(b"testcase")) {
+            Some(Case { name, failure: Some(message), .. }) => {
+                counts.failed += 1;
+                counts.failures.push((name, message));
+            }
+            Some(Case { skipped: true, .. }) => counts.skipped += 1,
+            Some(_) => counts.passed += 1,
+            None => {}
+        }
+    }
+}
+
+/// A declared encoding settles what would otherwise be a guess.
+fn decode(bytes: &[u8]) -> String {
+    let decoded = text::decode(bytes);
+    let declared = decoded
+        .text
+        .split("?>")
+        .next()
+        .and_then(|declaration| declaration.split_once("encoding=")?.1.get(1..)?.split(['"', '\'']).next());
+    match declared
+        .and_then(|label| encoding_rs::Encoding::for_label(label.as_bytes()))
+        .filter(|encoding| decoded.guessed.is_some() && encoding.output_encoding() != encoding_rs::UTF_8)
+    {
+        Some(encoding) => encoding.decode(bytes).0.into_owned(),
+        None => decoded.text.into_owned(),
+    }
+}
+
+fn attribute(element: &BytesStart, name: &str) -> Option<String> {
+    let attribute = element
+        .attributes()
+        .flatten()
+        .find(|attribute| attribute.key.as_ref().eq_ignore_ascii_case(name.as_bytes()))?;
+    Some(unescape(&String::from_utf8_lossy(&attribute.value))).filter(|value| !value.trim().is_empty())
+}
+
+fn unescape(raw: &str) -> String {
+    quick_xml::escape::unescape(raw).map_or_else(|_| raw.to_owned(), |text| text.into_owned())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn cases_are_counted_whatever_the_summary_and_the_encoding_say() {
+        let report = b"\n<?xml version='1.0' encoding='ISO-8859-2'?><testsuite tests='9'><testcase name='a'><flakyFailure/></testcase>\
+            <testcase classname='c' name='\xb3'><error>1 &lt; <![CDATA[2]]></error><skipped/></testcase><TestCase name='d'><Skipped/></TestCase></testsuite>";
+        assert_eq!(
+            parse(report).unwrap(),
+            Counts { passed: 1, failed: 1, skipped: 1, failures: vec![("c ł".into(), "1 < 2".into())] }
+        );
+        for (broken, cause) in
+            [("<testsuite><testcase/>", "cut short"), ("<html/>", "no testsuite"), ("<a></b>", "well-formed")]
+        {
+            assert!(parse(broken.as_bytes()).unwrap_err().message.contains(cause), "{broken}");
+        }
+    }
+
+    #[test]
+    #[ignore = "needs GIT_LOGS_CORPUS"]
+    fn corpus_reports_give_the_expected_numbers() {
+        let dir = crate::base::env::corpus().join("junit");
+        let expected = std::fs::read_to_string(dir.join("expected.tsv")).unwrap();
+        assert!(expected.lines().count() > 10);
+        for row in expected.lines().skip(1) {
+            let file = row.split('\t').next().unwrap();
+            let Counts { passed, failed, skipped, .. } = parse(&std::fs::read(dir.join(file)).unwrap()).unwrap();
+            assert_eq!(format!("{file}\t{}\t{passed}\t{failed}\t{skipped}", passed + failed + skipped), row);
+        }
+    }
+}

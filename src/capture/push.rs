@@ -1,0 +1,115 @@
+//! One build log for each branch that is pushed.
+
+use serde_json::json;
+
+use super::run::{self, Outcome, Sinks};
+use super::{branch, commit};
+use crate::base::error::Result;
+use crate::base::hash;
+use crate::git::without_credentials;
+use crate::log::types::Types;
+use crate::log::writer::{Draft, Writer};
+use crate::workspace::Workspace;
+
+/// A first push can hold a whole history; the log lists the newest of it.
+const LISTED_COMMITS: usize = 500;
+
+/// A branch on its way to a remote.
+pub struct Update {
+    /// Its name here, or the remote's name for it if a bare commit was pushed.
+    pub branch: String,
+    pub remote_branch: String,
+    pub commit: String,
+    /// What the remote had, if anything.
+    pub old: Option<String>,
+}
+
+/// Git's lines for pre-push. Deletions, tags and other refs are no branch's work, and are left out.
+pub fn parse(input: &str) -> Vec<Update> {
+    let exists = |id: &&str| super::rewrite::is_commit_id(id) && id.bytes().any(|digit| digit != b'0');
+    let update = |line: &str| {
+        // From the right, because the local side can be any expression, spaces and all.
+        let [old, remote_ref, commit, local_ref] = line.trim_end().rsplitn(4, ' ').collect::<Vec<_>>()[..] else {
+            return None;
+        };
+        let remote_branch = remote_ref.strip_prefix("refs/heads/")?;
+        Some(Update {
+            branch: local_ref.strip_prefix("refs/heads/").unwrap_or(remote_branch).to_owned(),
+            remote_branch: remote_branch.to_owned(),
+            commit: Some(commit).filter(exists)?.to_owned(),
+            old: Some(old).filter(exists).map(str::to_owned),
+        })
+    };
+    input.lines().filter_map(update).collect()
+}
+
+/// Runs the clone's build command, if there is one and the work tree is at a pushed commit.
+pub fn build(workspace: &Workspace, updates: &[Update], sinks: Sinks) -> Result<Option<Build>> {
+    let Some(command) = &workspace.settings.build_command else { return Ok(None) };
+    let Some(head) =
+        workspace.repo.commit("HEAD")?.filter(|head| updates.iter().any(|update| update.commit == head.id))
+    else {
+        return Ok(None);
+    };
+    let dirty = workspace.repo.is_dirty()?;
+    let mut shell = workspace.env.command_outside_hook("sh");
+    shell.args(["-c", command]).current_dir(&workspace.repo.worktree).stdin(std::process::Stdio::null());
+    let redactor = run::redactor(workspace, &writer(workspace)?, command)?;
+    Ok(Some(Build {
+        commit: head.id,
+        dirty,
+        outcome: run::execute(shell, &redactor, sinks)?,
+        command: command.clone(),
+    }))
+}
+
+pub struct Build {
+    commit: String,
+    command: String,
+    dirty: bool,
+    pub outcome: Outcome,
+}
+
+fn writer(workspace: &Workspace) -> Result<Writer<'_>> {
+    Writer::new(workspace, &Types::new(workspace), "build")
+}
+
+pub fn record(workspace: &Workspace, remote: &str, update: &Update, build: Option<&Build>) -> Result<()> {
+    let (repo, writer, remote) = (&workspace.repo, writer(workspace)?, without_credentials(remote));
+    let old = update.old.as_deref().map(|old| repo.commit(old)).transpose()?.flatten();
+    let known = old.as_ref().map_or("--remotes", |old| &old.id);
+    let commits = repo.commits(&[&format!("--max-count={LISTED_COMMITS}"), &update.commit, "--not", known])?;
+    let mut issues = branch::issues_of(workspace, Some(&update.branch), [])?;
+    if issues.is_empty() && workspace.settings.linked_issue(&update.branch).is_none() {
+        // A whole history's closing keywords say nothing about this push.
+        let messages = commits.iter().rev().map(|commit| commit.message.as_str()).filter(|_| commits.len() <= 20);
+        issues = branch::issues_of(workspace, Some(&update.remote_branch), messages)?;
+    }
+    let pushed = commits
+        .iter()
+        .map(|commit| Ok(json!({"id": commit.short_id(), "subject": commit::subject(workspace, commit)?})));
+    let build = build.filter(|build| build.commit == update.commit);
+    // Pushing the same thing again, as after `--dry-run` or a refusal, is the same log.
+    let push_id =
+        hash::sha256(format!("{} {remote} {} {}", workspace.clone_id()?, update.remote_branch, update.commit));
+    let mut draft = Draft::new(json!({
+        "title": format!("Push {} to {remote}", update.branch),
+        "build_id": build.is_none().then(|| format!("build-{}", &push_id[..12])),
+        "issue_number": issues.first(),
+        "issues": (issues.len() > 1).then_some(&issues),
+        "repository": workspace.repository_name(),
+        "branch": update.branch,
+        "remote": remote,
+        "remote_branch": (update.remote_branch != update.branch).then_some(&update.remote_branch),
+        "range": update.old.as_ref().map_or_else(|| format!("{} (new branch)", &update.commit[..7]), |old| format!("{}..{}", &old[..7], &update.commit[..7])),
+        "commit_sha": update.commit,
+        "commits": commits.iter().map(|commit| &commit.id).collect::<Vec<_>>(),
+        "pushed": pushed.collect::<Result<Vec<_>>>()?,
+        "dirty": build.and_then(|build| build.dirty.then_some(true)),
+    }));
+    draft.is_new = true;
+    if let Some(build) = build {
+        draft.fields.extend(build.outcome.fields(&writer.log_type, &build.command));
+    }
+    writer.write(draft).map(drop)
+}

@@ -1,0 +1,95 @@
+//! Runs a command as if git-logs were not there, and logs what it printed and how it ended.
+
+mod diagnostics;
+mod output;
+mod process;
+
+use serde_json::json;
+
+use super::branch;
+use super::exclude::Exclude;
+use super::junit::Reports;
+use crate::base::error::Result;
+use crate::base::json::{self, Map};
+use crate::base::text;
+use crate::log::types::LogType;
+use crate::log::writer::{Draft, Prepared, Writer};
+use crate::redact::Redactor;
+use crate::workspace::Workspace;
+pub use process::{Outcome, Sinks, execute};
+
+pub struct Job<'a> {
+    pub program: &'a std::ffi::OsStr,
+    pub arguments: &'a [std::ffi::OsString],
+    /// The user's own fields, which win over those worked out here.
+    pub fields: Map,
+    pub junit: &'a [String],
+}
+
+/// Gives the command's exit code, and the log or the reason why there is none.
+pub fn run(workspace: &Workspace, writer: &Writer, job: Job, sinks: Sinks) -> Result<(i32, Result<Prepared>)> {
+    let words: Vec<_> = [job.program]
+        .into_iter()
+        .chain(job.arguments.iter().map(AsRef::as_ref))
+        .map(|word| word.to_string_lossy())
+        .collect();
+    let line = words.iter().map(|word| text::shell_word(word)).collect::<Vec<_>>().join(" ");
+    let redactor = redactor(workspace, writer, &line)?;
+    let branch = workspace.repo.branch()?;
+    let context = json::object(json!({
+        "title": text::clip(&text::one_line(&redactor.redact(&line)), 120),
+        "issue_number": branch::issue_of(workspace, branch.as_deref())?,
+        "repository": workspace.repository_name(),
+        "branch": branch,
+        "commit_sha": workspace.repo.commit("HEAD")?.map(|head| head.id),
+    }));
+    let draft = |middle: Map| Draft {
+        fields: context.clone().into_iter().chain(middle).chain(job.fields.clone()).collect(),
+        ..Draft::default()
+    };
+    // A missing field is better heard of before a deployment than after it.
+    writer.check(draft(Map::new()))?;
+
+    let reports = job.junit.iter().map(|pattern| Reports::watch(workspace, pattern)).collect::<Result<Vec<_>>>()?;
+    let mut command = workspace.env.command(job.program);
+    command.args(job.arguments);
+    let outcome = execute(command, &redactor, sinks)?;
+    let exit_code = outcome.exit_code;
+    let mut fields = outcome.fields(&writer.log_type, &line);
+    drop(outcome);
+    if !reports.is_empty() {
+        fields.extend(super::junit::fields(workspace, &reports, &redactor));
+    }
+    Ok((exit_code, writer.lock_and_write(draft(fields))))
+}
+
+/// The type's redactor, which also knows the lines of nearby files in `capture.exclude`.
+pub(super) fn redactor(workspace: &Workspace, writer: &Writer, command: &str) -> Result<Redactor> {
+    writer.redactor.with_lines(Exclude::new(workspace).lines_near(workspace, command))
+}
+
+impl Outcome {
+    pub(super) fn fields(&self, log_type: &LogType, command: &str) -> Map {
+        let traits = &log_type.traits;
+        let interrupted = Some(&traits.interrupted_status).filter(|status| !status.is_empty());
+        let status = match self.exit_code {
+            0 => traits.statuses.done.first(),
+            _ if self.interrupted => interrupted.or(traits.statuses.failed.first()),
+            _ => traits.statuses.failed.first().or(interrupted),
+        };
+        let (errors, warnings) = diagnostics::merge([&self.stdout.diagnostics, &self.stderr.diagnostics]);
+        let mut fields = json::object(json!({
+            "status": status,
+            "command": command,
+            "exit_code": self.exit_code,
+            "duration_seconds": self.duration.as_secs_f64().round() as u64,
+            "errors": (!errors.is_empty()).then_some(errors),
+            "warnings": (!warnings.is_empty()).then_some(warnings),
+        }));
+        let streams = [("stdout", self.stdout.text.finish()), ("stderr", self.stderr.text.finish())];
+        fields.extend(
+            streams.into_iter().filter(|(_, text)| !text.is_empty()).map(|(name, text)| (name.to_owned(), text.into())),
+        );
+        fields
+    }
+}

@@ -1,0 +1,94 @@
+//! One output stream on its way into a log: cleaned, then redacted, and only then cut.
+
+use std::collections::VecDeque;
+
+use super::diagnostics::Diagnostics;
+use crate::base::text::{self, Cleaner};
+use crate::redact::{Redactor, Stream};
+
+/// Of each stream, this much is kept from the start and as much from the end.
+const KEPT_BYTES: usize = 2 << 20;
+
+pub struct Capture {
+    cleaner: Cleaner,
+    stream: Stream,
+    kept: Captured,
+}
+
+pub struct Captured {
+    pub text: HeadAndTail,
+    pub diagnostics: Diagnostics,
+}
+
+impl Captured {
+    fn push(&mut self, text: &str) {
+        self.diagnostics.push(text);
+        self.text.push(text);
+    }
+}
+
+impl Capture {
+    pub fn new(redactor: &Redactor) -> Self {
+        let kept = Captured { text: HeadAndTail::new(KEPT_BYTES), diagnostics: Diagnostics::default() };
+        Self { cleaner: Cleaner::default(), stream: Stream::new(redactor.clone()), kept }
+    }
+
+    pub fn push(&mut self, bytes: &[u8]) {
+        let mut text = String::with_capacity(bytes.len());
+        self.cleaner.push(bytes, &mut text);
+        self.stream.push(&text, &mut |text, _| self.kept.push(text));
+    }
+
+    pub fn finish(mut self) -> Captured {
+        let mut text = String::new();
+        self.cleaner.finish(&mut text);
+        self.stream.push(&text, &mut |text, _| self.kept.push(text));
+        self.stream.finish(&mut |text, _| self.kept.push(text));
+        self.kept.diagnostics.push("\n");
+        self.kept
+    }
+}
+
+/// The start and the end of a text of any length.
+pub struct HeadAndTail {
+    limit: usize,
+    head: String,
+    tail: VecDeque<u8>,
+    cut: u64,
+}
+
+impl HeadAndTail {
+    pub fn new(limit: usize) -> Self {
+        Self { limit, head: String::new(), tail: VecDeque::new(), cut: 0 }
+    }
+
+    pub fn push(&mut self, text: &str) {
+        let room = if self.tail.is_empty() { self.limit - self.head.len() } else { 0 };
+        let (head, rest) = text.split_at(text.floor_char_boundary(room));
+        self.head.push_str(head);
+        let excess = (self.tail.len() + rest.len()).saturating_sub(self.limit);
+        let from_tail = excess.min(self.tail.len());
+        self.tail.drain(..from_tail);
+        self.tail.extend(&rest.as_bytes()[excess - from_tail..]);
+        self.cut += excess as u64;
+    }
+
+    pub fn finish(&self) -> String {
+        let tail = Vec::from_iter(self.tail.iter().copied());
+        let tail = String::from_utf8_lossy(&tail);
+        if self.cut == 0 {
+            return format!("{}{tail}", self.head);
+        }
+        // Whole lines, where the lines are short enough for that.
+        let head = self
+            .head
+            .rsplit_once('\n')
+            .filter(|(_, part)| part.len() < 4096)
+            .map_or(self.head.as_str(), |(lines, _)| lines);
+        let tail = tail
+            .split_once('\n')
+            .filter(|(part, _)| part.len() < 4096)
+            .map_or(tail.trim_start_matches('\u{fffd}'), |(_, lines)| lines);
+        format!("{head}\n[… {} cut here by git-logs …]\n{tail}", text::bytes(self.cut))
+    }
+}

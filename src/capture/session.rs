@@ -1,0 +1,226 @@
+//! A session: one stretch of work on one branch, in one log.
+//!
+//! A small file for each branch names its open session, so finding it costs the same however many
+//! logs there are.
+
+use std::path::PathBuf;
+
+use chrono::TimeDelta;
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+
+use super::branch;
+use super::queue::branch_key;
+use crate::base::error::Result;
+use crate::base::fs;
+use crate::base::issue::Issue;
+use crate::base::json::{self, Map};
+use crate::base::time::{self, Time};
+use crate::log::document::{Document, text_field};
+use crate::log::folder::Folder;
+use crate::log::types::Types;
+use crate::log::writer::{Draft, Prepared, Writer};
+use crate::workspace::Workspace;
+
+pub const TYPE: &str = "session";
+const POINTER_DIR: &str = "sessions";
+const LAST_ACTIVITY: &str = "last_activity";
+const IDLE: TimeDelta = TimeDelta::hours(8);
+/// Past either, the session goes on in a new log, so that a commit never rewrites a large one.
+const PART_COMMITS: usize = 500;
+const PART_BYTES: usize = 512 * 1024;
+
+#[derive(Serialize, Deserialize)]
+struct Pointer {
+    log_id: String,
+}
+
+pub struct Session {
+    pub log_id: String,
+    pub fields: Map,
+    size: usize,
+    pointer: PathBuf,
+}
+
+impl Session {
+    fn list(&self, field: &str) -> impl Iterator<Item = &Value> {
+        self.fields.get(field).and_then(Value::as_array).into_iter().flatten()
+    }
+
+    pub fn commits(&self) -> Vec<String> {
+        self.list("commits").filter_map(|commit| commit.as_str().map(str::to_owned)).collect()
+    }
+
+    pub fn issues(&self) -> Vec<Issue> {
+        let first = self.fields.get("issue_number").and_then(Issue::from_value);
+        let others = self.list("issues").filter_map(Issue::from_value).filter(|issue| Some(issue) != first.as_ref());
+        first.clone().into_iter().chain(others).collect()
+    }
+
+    fn time(&self, names: &[&str]) -> Option<Time> {
+        time::parse(&text_field(&self.fields, names)?).ok()
+    }
+
+    pub fn is_idle(&self, now: Time) -> bool {
+        self.time(&[LAST_ACTIVITY, "date"]).is_none_or(|last| now - last >= IDLE)
+    }
+
+    fn is_full(&self) -> bool {
+        self.list("commits").count() >= PART_COMMITS || self.size >= PART_BYTES
+    }
+}
+
+/// Callers that change a session hold the folder's lock.
+pub struct Sessions<'a> {
+    workspace: &'a Workspace,
+    pub writer: Writer<'a>,
+}
+
+impl<'a> Sessions<'a> {
+    pub fn new(workspace: &'a Workspace) -> Result<Self> {
+        Ok(Self { workspace, writer: Writer::new(workspace, &Types::new(workspace), TYPE)? })
+    }
+
+    /// By hash, because a branch's name may be no file's name, or hold a secret.
+    fn pointer(&self, branch: Option<&str>) -> PathBuf {
+        let detached = || format!("detached {}", self.workspace.repo.git_dir.display());
+        self.workspace.state(POINTER_DIR).join(branch_key(&branch.map_or_else(detached, str::to_owned)))
+    }
+
+    /// The branch's session that nobody has stopped, idle or not.
+    pub fn open(&self, branch: Option<&str>) -> Result<Option<Session>> {
+        self.load(self.pointer(branch))
+    }
+
+    fn load(&self, pointer: PathBuf) -> Result<Option<Session>> {
+        let Some(Pointer { log_id }) = json::read_state(&pointer)? else { return Ok(None) };
+        // A log that was removed, or edited until it no longer parses, is left be: a new one starts.
+        let Ok(Some(bytes)) = Folder(self.workspace).read(&format!("{TYPE}/{log_id}.md")) else { return Ok(None) };
+        let fields = Document::parse(&bytes).map(|document| document.fields).unwrap_or_default();
+        let active = text_field(&fields, &["status"]).is_some_and(|status| status == "active");
+        Ok(active.then_some(Session { log_id, fields, size: bytes.len(), pointer }))
+    }
+
+    /// The session that new work belongs in, if there is one yet; and the full one that it continues.
+    pub fn current(&self, branch: Option<&str>) -> Result<Current> {
+        Ok(match self.open(branch)? {
+            Some(session) if session.is_idle(self.workspace.now()) => {
+                self.stop(&session)?;
+                Current::None
+            }
+            Some(session) if session.is_full() => {
+                self.stop(&session)?;
+                Current::After(session)
+            }
+            Some(session) => Current::Open(session),
+            None => Current::None,
+        })
+    }
+
+    /// Adds `fields` to the current session, or to a new one with this title.
+    pub fn add(
+        &self,
+        branch: Option<&str>,
+        current: &Current,
+        title: &str,
+        issues: Vec<Issue>,
+        fields: Value,
+    ) -> Result<Prepared> {
+        let mut all = match current {
+            Current::Open(session) | Current::After(session) => session.issues(),
+            Current::None => Vec::new(),
+        };
+        let new: Vec<_> = issues.into_iter().filter(|issue| !all.contains(issue)).collect();
+        all.extend(new);
+        let links = json!({"issue_number": all.first(), "issues": (all.len() > 1).then_some(&all)});
+        let mut draft = match current {
+            Current::Open(session) => Draft::new(json!({"session_id": session.log_id})),
+            Current::After(full) => self.first_draft(
+                branch,
+                full.fields.get("title").and_then(Value::as_str).unwrap_or(title),
+                Some(&full.log_id),
+            ),
+            Current::None => self.first_draft(branch, title, None),
+        };
+        draft.append = true;
+        draft.fields.extend(
+            [links, json!({LAST_ACTIVITY: time::format(self.workspace.now())}), fields]
+                .into_iter()
+                .flat_map(json::object),
+        );
+        let written = self.writer.write(draft);
+        if let (Current::After(_) | Current::None, Ok(written)) = (current, &written) {
+            json::write_state(&self.pointer(branch), &Pointer { log_id: written.log_id.clone() })?;
+        }
+        written
+    }
+
+    fn first_draft(&self, branch: Option<&str>, title: &str, continues: Option<&str>) -> Draft {
+        Draft::new(
+            json!({"title": title, "status": "active", "repository": self.workspace.repository_name(), "branch": branch, "continues": continues}),
+        )
+    }
+
+    /// An idle session ended with its last activity, not when someone noticed.
+    pub fn stop(&self, session: &Session) -> Result<Prepared> {
+        let now = self.workspace.now();
+        let end = if session.is_idle(now) { session.time(&[LAST_ACTIVITY, "date"]) } else { Some(now) };
+        let duration = end.zip(session.time(&["date"])).map(|(end, start)| (end - start).num_seconds().max(0));
+        let written = self.writer.write(Draft::new(
+            json!({"session_id": session.log_id, "status": "stopped", "duration_seconds": duration}),
+        ))?;
+        fs::remove(&session.pointer)?;
+        Ok(written)
+    }
+
+    /// Stops the open sessions, on any branch, that `ended` picks.
+    pub fn stop_where(&self, ended: impl Fn(&Session) -> bool) -> Result<()> {
+        for pointer in std::fs::read_dir(self.workspace.state(POINTER_DIR)).into_iter().flatten().flatten() {
+            let _lock = Folder(self.workspace).lock()?;
+            match self.load(pointer.path())? {
+                Some(session) if ended(&session) => drop(self.stop(&session)?),
+                Some(_) => {}
+                None => drop(fs::remove(&pointer.path())?),
+            }
+        }
+        Ok(())
+    }
+
+    /// Starts a session by hand, ending the branch's last one.
+    pub fn start(&self, branch: Option<&str>, issue: Option<Issue>, title: Option<&str>) -> Result<Prepared> {
+        let _lock = Folder(self.workspace).lock()?;
+        self.open(branch)?.map(|session| self.stop(&session)).transpose()?;
+        let issue = issue.map_or_else(|| branch::issue_of(self.workspace, branch), |issue| Ok(Some(issue)))?;
+        self.add(branch, &Current::None, title.unwrap_or(&default_title(branch)), Vec::from_iter(issue), json!({}))
+    }
+
+    pub fn note(&self, branch: Option<&str>, text: &str) -> Result<Prepared> {
+        let _lock = Folder(self.workspace).lock()?;
+        let current = self.current(branch)?;
+        let issues =
+            if matches!(current, Current::None) { branch::issues_of(self.workspace, branch, [])? } else { Vec::new() };
+        let note =
+            json!({"notes": [{"time": self.workspace.now().format("%Y-%m-%d %H:%M UTC").to_string(), "text": text}]});
+        self.add(branch, &current, &default_title(branch), issues, note)
+    }
+
+    /// Makes the branch's open session follow `git logs link`.
+    pub fn relink(&self, branch: &str, issue: Option<&Issue>) -> Result<()> {
+        let _lock = Folder(self.workspace).lock()?;
+        let Some(session) = self.open(Some(branch))? else { return Ok(()) };
+        let mut draft = Draft::new(json!({"session_id": session.log_id}));
+        draft.fields.extend([("issue_number".into(), json!(issue)), ("issues".into(), Value::Null)]);
+        self.writer.write(draft).map(drop)
+    }
+}
+
+pub enum Current {
+    None,
+    Open(Session),
+    /// The session goes on, but its log is full.
+    After(Session),
+}
+
+fn default_title(branch: Option<&str>) -> String {
+    format!("Work on {}", branch.unwrap_or("a detached HEAD"))
+}

@@ -1,0 +1,87 @@
+//! Which log each commit went into, and which commits came from which. It lets links outlive amend,
+//! rebase, cherry-pick and squash, even for logs that are archived, without touching a message.
+//!
+//! One append-only text file: `logged COMMIT PRINT PATH` and `became OLD NEW`. Readers pass over
+//! lines that they do not know.
+
+use std::collections::BTreeSet;
+
+use crate::base::error::Result;
+use crate::base::{fs, hash};
+use crate::git::Commit;
+use crate::workspace::Workspace;
+
+const FILE: &str = "commits-v1.txt";
+/// What a hook reads: some 15,000 commits.
+const RECENT_BYTES: u64 = 2 << 20;
+
+/// What a cherry-pick keeps of a commit.
+fn print(commit: &Commit) -> String {
+    hash::sha256(format!("{} {} {}", commit.author_time, commit.author, commit.subject()))[..12].to_owned()
+}
+
+pub fn note_logged(workspace: &Workspace, commit: &Commit, log_path: &str) -> Result<()> {
+    fs::append(&workspace.state(FILE), format!("logged {} {} {log_path}\n", commit.id, print(commit)))
+}
+
+pub fn note_became<'a>(workspace: &Workspace, pairs: impl IntoIterator<Item = (&'a str, &'a str)>) -> Result<()> {
+    let lines: String =
+        pairs.into_iter().filter(|(old, new)| old != new).map(|(old, new)| format!("became {old} {new}\n")).collect();
+    if lines.is_empty() { Ok(()) } else { fs::append(&workspace.state(FILE), lines) }
+}
+
+pub struct Trail(String);
+
+impl Trail {
+    pub fn recent(workspace: &Workspace) -> Result<Self> {
+        fs::read_tail(&workspace.state(FILE), RECENT_BYTES).map(Self)
+    }
+
+    pub fn whole(workspace: &Workspace) -> Result<Self> {
+        fs::read_tail(&workspace.state(FILE), u64::MAX).map(Self)
+    }
+
+    /// The words of each line that has `needle` in it.
+    fn lines_with<'a>(&'a self, needle: &'a str) -> impl Iterator<Item = Vec<&'a str>> {
+        memchr::memmem::find_iter(self.0.as_bytes(), needle).map(|at| {
+            let start = self.0[..at].rfind('\n').map_or(0, |end| end + 1);
+            self.0[start..].lines().next().unwrap_or_default().splitn(4, ' ').collect()
+        })
+    }
+
+    /// The logs of the commit and of all that it came from.
+    pub fn logs_of(&self, commit: &str) -> BTreeSet<String> {
+        let sources = self.related([commit.to_owned()].into(), false);
+        let logged = sources.iter().flat_map(|id| self.lines_with(id)).filter_map(|words| match words[..] {
+            ["logged", _, _, path] => Some(path.to_owned()),
+            _ => None,
+        });
+        logged.collect()
+    }
+
+    /// The logged commits that `commit` could be a cherry-pick of.
+    pub fn originals_of(&self, commit: &Commit) -> Vec<String> {
+        let originals = |print| {
+            self.lines_with(print)
+                .filter(|words| words[0] == "logged")
+                .filter_map(|words| Some((*words.get(1)?).to_owned()))
+                .collect()
+        };
+        originals(&print(commit))
+    }
+
+    /// The commits with all that they came from or, going `forward`, all that they became.
+    pub fn related(&self, mut commits: BTreeSet<String>, forward: bool) -> BTreeSet<String> {
+        let mut pending: Vec<_> = commits.iter().cloned().collect();
+        while let Some(id) = pending.pop() {
+            for words in self.lines_with(&id) {
+                let ["became", old, new] = words[..] else { continue };
+                let (from, to) = if forward { (old, new) } else { (new, old) };
+                if from == id && !to.is_empty() && commits.insert(to.to_owned()) {
+                    pending.push(to.to_owned());
+                }
+            }
+        }
+        commits
+    }
+}

@@ -1,0 +1,88 @@
+use clap::ValueEnum;
+
+use super::ui::{Bar, Ui};
+use super::{Exit, outcome};
+use crate::archive::Trigger;
+use crate::archive::run::Run;
+use crate::base::issue::Issue;
+use crate::base::text;
+use crate::lifecycle::retire;
+use crate::log::folder::Folder;
+use crate::retention::Request;
+use crate::workspace::Workspace;
+
+/// Copy the logs that are due to the store, and remove the local copies whose time is up
+///
+/// A local copy is removed only after its store copy has been read back and its SHA-256 matched.
+/// Safe to interrupt, and to run again.
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  git logs archive --dry-run
+  git logs archive --issue 42 --trigger issue_closed
+  git logs archive --type build --force")]
+pub struct Args {
+    /// Only logs of this type
+    #[arg(long = "type", value_name = "TYPE")]
+    log_type: Option<String>,
+    /// All the logs of this issue, at any age
+    #[arg(long)]
+    issue: Option<Issue>,
+    /// Why, for the manifest; with --issue, the first two also say that the issue is closed
+    #[arg(long)]
+    trigger: Option<Reason>,
+    /// Take all that the filters select, without waiting for local_days or the keep_ exceptions
+    #[arg(long)]
+    force: bool,
+    /// Take the logs that failed last time
+    #[arg(long)]
+    retry: bool,
+    /// Show each log's fate and the reason, and change nothing
+    #[arg(long)]
+    dry_run: bool,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+#[value(rename_all = "snake_case")]
+enum Reason {
+    IssueClosed,
+    PrMerged,
+    RetentionExpired,
+    Manual,
+}
+
+impl Args {
+    pub fn run(self, workspace: &Workspace, ui: &mut Ui) -> Exit {
+        let trigger = self.trigger.map(|reason| match reason {
+            Reason::IssueClosed => Trigger::IssueClosed,
+            Reason::PrMerged => Trigger::PrMerged,
+            Reason::RetentionExpired => Trigger::RetentionExpired,
+            Reason::Manual => Trigger::Manual,
+        });
+        let request =
+            Request { log_type: self.log_type, issue: self.issue.clone(), force: self.force, ..Request::default() };
+        let report = retire::retire(
+            workspace,
+            Run { request, trigger, dry_run: self.dry_run, progress: &Bar::new() },
+            self.retry,
+        )?;
+        let issue = self.issue.as_ref().map_or(String::new(), |issue| format!(" --issue {issue}"));
+        let code = outcome::print(
+            &report,
+            "archive",
+            &|log_type| format!("git logs archive --type {log_type}{issue} --retry"),
+            ui,
+        )?;
+        if report.archived.is_empty() && report.removed.is_empty() && report.failed.is_empty() {
+            ui.note(match (&self.issue, report.already_archived) {
+                (Some(issue), 0) if report.protected.is_empty() => format!("No local logs of {}.", issue.label()),
+                (_, 0) => "Nothing is due for the archive.".into(),
+                (_, count) => format!("Nothing new: {} archived already.", text::count(count, "log")),
+            });
+            if !Folder(workspace).missing().is_empty() {
+                ui.hint("some logs were deleted from the folder; first: git logs restore");
+            }
+        }
+        Ok(code)
+    }
+}

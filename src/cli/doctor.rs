@@ -1,0 +1,42 @@
+use serde_json::json;
+
+use super::Exit;
+use super::ui::{BAD, BOLD, GOOD, NOTABLE, PLAIN, Ui};
+use crate::base::env::Env;
+use crate::git::Repo;
+use crate::query::doctor::{self, Level};
+
+/// Find what stops logs from being captured, and how to fix it
+///
+/// Checks the hooks, the program's path, the config, the log folder, the store, sharing and the
+/// queue. Exits 1 if anything is wrong.
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  git logs doctor")]
+pub struct Args {}
+
+impl Args {
+    pub fn run(self, env: Env, ui: &mut Ui) -> Exit {
+        let repo = Repo::discover(&env)?;
+        let findings = doctor::examine(env, repo)?;
+        let healthy = findings.iter().all(|finding| finding.level != Level::Problem);
+        if ui.json {
+            ui.print_json(&json!({"ok": healthy, "checks": findings}))?;
+            return Ok(u8::from(!healthy));
+        }
+        for finding in findings {
+            let (style, label) = match finding.level {
+                Level::Ok => (GOOD, "ok     "),
+                Level::Note => (NOTABLE, "note   "),
+                Level::Problem => (BAD, "problem"),
+            };
+            ui.painted_line(format!(
+                "{}  {}  {}",
+                ui.paint(style, label),
+                ui.paint(BOLD, format!("{:12}", finding.check)),
+                ui.paint(PLAIN, finding.message)
+            ));
+            finding.fix.into_iter().for_each(|fix| ui.line(format!("{:23}fix: {fix}", "")));
+        }
+        Ok(u8::from(!healthy))
+    }
+}

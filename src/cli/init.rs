@@ -1,0 +1,112 @@
+use serde_json::json;
+
+use super::Exit;
+use super::ui::Ui;
+use crate::base::env::Env;
+use crate::capture::install::State;
+use crate::config::{self, settings::LOCAL_STORE};
+use crate::git::Repo;
+use crate::lifecycle::setup::{self, ConfigChange, Options, Setup};
+
+/// Set up this clone: write the config and install the hooks
+///
+/// Safe to run again. Hooks that are already there keep running.
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  git logs init
+  git logs init --store s3://acme-logs/web --build \"cargo test\"")]
+pub struct Args {
+    /// Reset the config to the defaults, keeping a backup
+    #[arg(long)]
+    force: bool,
+    /// Where this clone archives to: local, git:REMOTE, a folder, or s3://, r2://, gs:// or az://
+    #[arg(long, value_name = "URL")]
+    store: Option<String>,
+    /// Let agent conversations reach the git remote, summaries and comments
+    #[arg(long)]
+    share_transcripts: bool,
+    /// A command to run before each push, whose output goes in the build log
+    #[arg(long, value_name = "CMD")]
+    build: Option<String>,
+    /// Install the hooks even if their folder is outside this repository
+    #[arg(long)]
+    global_hooks: bool,
+}
+
+impl Args {
+    pub fn run(self, env: Env, ui: &mut Ui) -> Exit {
+        let repo = Repo::discover(&env)?;
+        let options = Options {
+            force: self.force,
+            global_hooks: self.global_hooks,
+            store: self.store,
+            build: self.build,
+            share_transcripts: self.share_transcripts,
+        };
+        let setup = setup::init(env, repo, &options)?;
+        let workspace = &setup.workspace;
+        if ui.json {
+            let hooks: serde_json::Map<_, _> =
+                setup.hooks.iter().map(|(hook, state)| (hook.name().to_owned(), json!(state))).collect();
+            ui.print_json(&json!({"config": setup.config, "config_path": config::FILE, "backup": setup.backup, "hooks": hooks, "store": workspace.settings.store}))?;
+        } else {
+            describe(&setup, ui);
+        }
+        workspace.config_file.iter().flat_map(|file| file.warnings()).for_each(|warning| ui.warn(warning));
+        for (hook, state) in &setup.hooks {
+            if let State::NeedsPaste { why, file, paste } = state {
+                ui.warn(format!("{} is not installed: {why}", hook.name()));
+                ui.hint(format!("paste this near the top of {}:\n{paste}", file.display()));
+            }
+        }
+        if let Err(error) = &setup.lfs {
+            ui.warn(error.with_fix());
+        }
+        ui.warnings(workspace);
+        if setup.config != ConfigChange::Kept {
+            ui.hint(format!("commit {} so that your team has the same rules; then: git logs list", config::FILE));
+        }
+        Ok(0)
+    }
+}
+
+fn describe(setup: &Setup, ui: &mut Ui) {
+    let (workspace, settings) = (&setup.workspace, &setup.workspace.settings);
+    let verb = match setup.config {
+        ConfigChange::Created => "Wrote",
+        ConfigChange::Kept => "Kept",
+        ConfigChange::Migrated => "Migrated",
+        ConfigChange::Reset => "Reset",
+    };
+    ui.line(format!(
+        "{verb} {}{}",
+        config::FILE,
+        setup.backup.as_ref().map_or(String::new(), |backup| format!("; the old one is {backup}"))
+    ));
+    let installed = setup.hooks.iter().filter_map(|(hook, state)| match state {
+        State::Installed { how } if how.is_empty() => Some(hook.name().to_owned()),
+        State::Installed { how } => Some(format!("{} ({how})", hook.name())),
+        _ => None,
+    });
+    let installed: Vec<_> = installed.collect();
+    if !installed.is_empty() {
+        ui.line(format!("Hooks installed: {}", installed.join(", ")));
+    }
+    ui.line(format!("Logs go to {}/, which git ignores.", workspace.config.storage.local_path));
+    ui.line(match settings.store.as_str() {
+        LOCAL_STORE => "They are archived inside .git, in this clone only.".into(),
+        store => format!("They are archived to {store}, by `git logs archive` and by daily upkeep."),
+    });
+    if let Some(command) = &settings.build_command {
+        let failure = if settings.build_blocks {
+            "stops the push"
+        } else {
+            "stops nothing, unless: git config logs.buildBlocks true"
+        };
+        ui.line(format!("Each push first runs `{command}`. A failure {failure}"));
+    }
+    if settings.share_transcripts {
+        ui.line("Agent conversations may go to the git remote, where anyone who can fetch can read them.");
+    }
+}

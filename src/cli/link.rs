@@ -1,0 +1,44 @@
+use serde_json::json;
+
+use super::Exit;
+use super::ui::Ui;
+use crate::base::error::Error;
+use crate::base::issue::Issue;
+use crate::capture::session::Sessions;
+use crate::log::journal;
+use crate::workspace::Workspace;
+
+/// Say which issue this branch is for, whatever its name says
+///
+/// Applies to the open session and to all later logs of the branch.
+#[derive(clap::Args)]
+#[command(after_help = "Examples:\n  git logs link 42\n  git logs link --none")]
+pub struct Args {
+    /// A number, or a tracker key such as PROJ-7
+    #[arg(required_unless_present = "none", conflicts_with = "none")]
+    issue: Option<Issue>,
+    /// The branch is for no issue
+    #[arg(long)]
+    none: bool,
+}
+
+impl Args {
+    pub fn run(self, workspace: &Workspace, ui: &mut Ui) -> Exit {
+        let branch = workspace
+            .repo
+            .branch()?
+            .ok_or_else(|| Error::new("HEAD is not on a branch").hint("switch to one, or use: git logs start ISSUE"))?;
+        workspace.repo.set_config(
+            &format!("branch.{branch}.logsIssue"),
+            &self.issue.as_ref().map_or("none".into(), Issue::to_string),
+        )?;
+        Sessions::new(workspace)?.relink(&branch, self.issue.as_ref())?;
+        journal::record(workspace, "link", "success", json!({"branch": branch, "issue_number": self.issue}));
+        if ui.json {
+            ui.print_json(&json!({"branch": branch, "issue_number": self.issue}))?;
+        } else {
+            ui.line(format!("Linked {branch} to {}", self.issue.map_or("no issue".into(), |issue| issue.label())));
+        }
+        Ok(0)
+    }
+}

@@ -1,0 +1,275 @@
+use std::collections::BTreeMap;
+
+use clap::ValueEnum;
+use serde_json::json;
+
+use super::Exit;
+use super::filters::Filters;
+use super::table::Table;
+use super::ui::{BAD, BOLD, DIM, GOOD, NAME, NOTABLE, PLAIN, Ui};
+use crate::archive::facts;
+use crate::base::error::Result;
+use crate::base::text;
+use crate::log::document::{self, Parts};
+use crate::log::folder::Folder;
+use crate::log::types::StatusClass;
+use crate::query::catalog::{Catalog, Place, Row};
+use crate::query::list::{Item, Metadata, Paging, Sort};
+use crate::retention::{Assessment, Rules};
+use crate::workspace::Workspace;
+
+/// List logs, newest first
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  git logs list --issue 42
+  git logs list --type test --status failed --since 3d
+  git logs list --all --format summary")]
+pub struct Args {
+    /// Show at most this many; 0 for all
+    #[arg(long, default_value_t = 50, value_name = "N")]
+    limit: usize,
+    /// Skip this many
+    #[arg(long, default_value_t = 0, value_name = "N")]
+    offset: usize,
+    /// What to sort by
+    #[arg(long, default_value = "date", ignore_case = true)]
+    sort: SortBy,
+    /// Which way to sort
+    #[arg(long, default_value = "desc", ignore_case = true)]
+    order: Order,
+    /// Put the logs under headings
+    #[arg(long, value_name = "KEY", ignore_case = true)]
+    group_by: Option<Group>,
+    /// How to print them
+    #[arg(long, default_value = "table", ignore_case = true)]
+    format: Format,
+    #[command(flatten)]
+    filters: Filters,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum SortBy {
+    Date,
+    Title,
+    Type,
+    Status,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum Order {
+    Desc,
+    Asc,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Group {
+    Type,
+    Status,
+    Date,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum Format {
+    Table,
+    Json,
+    Summary,
+    Detailed,
+}
+
+impl Args {
+    pub fn run(self, workspace: &Workspace, ui: &mut Ui) -> Exit {
+        let filter = self.filters.resolve(workspace)?;
+        let catalog = Catalog::open(workspace, filter.needs_archive())?;
+        let all = catalog.rows();
+        let filtered_from = all.len();
+        let matches = filter.apply(&catalog, all)?;
+        ui.json |= self.format == Format::Json;
+        if matches.is_empty() {
+            explain_nothing(workspace, filtered_from, filter.needs_archive(), ui);
+        }
+        if self.format == Format::Summary {
+            return summary(&catalog, &matches, ui);
+        }
+        let sort = match self.sort {
+            SortBy::Date => Sort::Date,
+            SortBy::Title => Sort::Title,
+            SortBy::Type => Sort::Type,
+            SortBy::Status => Sort::Status,
+        };
+        let (rows, metadata) =
+            Paging { sort, descending: self.order == Order::Desc, limit: self.limit, offset: self.offset }
+                .page(matches, filtered_from);
+        let groups = groups(&rows, self.group_by);
+        if ui.json {
+            let mut result = json!({"logs": items(&catalog, &rows)?, "metadata": metadata});
+            if self.group_by.is_some() {
+                result["groups"] = groups
+                    .iter()
+                    .map(|(name, rows)| {
+                        (name.clone(), json!(rows.iter().map(|row| &row.log.log_id).collect::<Vec<_>>()))
+                    })
+                    .collect();
+            }
+            return ui.print_json(&result).map(|()| 0);
+        }
+        for (index, (name, rows)) in groups.iter().enumerate() {
+            if self.group_by.is_some() {
+                ui.painted_line(format!(
+                    "{}{} ({})",
+                    if index == 0 { "" } else { "\n" },
+                    ui.paint(BOLD, name),
+                    rows.len()
+                ));
+            }
+            match self.format {
+                Format::Detailed => rows.iter().for_each(|row| detail(&catalog, *row, ui)),
+                _ => table(&catalog, rows, ui),
+            }
+        }
+        explain_paging(&metadata, rows.len(), ui);
+        Ok(0)
+    }
+}
+
+pub fn items<'a>(catalog: &Catalog, rows: &[Row<'a>]) -> Result<Vec<Item<'a>>> {
+    let (rules, facts) = (Rules::new(&catalog.workspace.config.retention)?, facts::gather(catalog.workspace)?);
+    let assessment = Assessment::new(&rules, &facts, &catalog.local);
+    Ok(rows.iter().map(|row| Item::new(catalog, &assessment, *row)).collect())
+}
+
+/// In the order in which each group first appears.
+fn groups<'a>(rows: &[Row<'a>], group: Option<Group>) -> Vec<(String, Vec<Row<'a>>)> {
+    let (mut groups, mut positions) = (Vec::<(String, Vec<Row>)>::new(), BTreeMap::new());
+    for row in rows {
+        let name = match group {
+            None => String::new(),
+            Some(Group::Type) => row.log.log_type.clone(),
+            Some(Group::Status) => row.log.status.clone(),
+            Some(Group::Date) => row.log.date.map_or("undated".into(), |date| date.date_naive().to_string()),
+        };
+        let position = *positions.entry(name.clone()).or_insert(groups.len());
+        if position == groups.len() {
+            groups.push((name, Vec::new()));
+        }
+        groups[position].1.push(*row);
+    }
+    groups
+}
+
+pub fn table(catalog: &Catalog, rows: &[Row], ui: &mut Ui) {
+    // A UUID gives way first: its start is enough to name the log.
+    let narrow = ui.width().is_some_and(|width| width < 140);
+    let mut table = Table::new(&["ID", "TYPE", "TITLE", "STATUS", "DATE", "AGE"]).shrinking(&[
+        (2, 16),
+        (4, 11),
+        (0, 13),
+        (2, 6),
+        (3, 7),
+        (1, 5),
+    ]);
+    for &Row { log, place, .. } in rows {
+        let colour = match catalog.types.class_of(&log.log_type, &log.status) {
+            Some(StatusClass::Completed) => GOOD,
+            Some(StatusClass::Failed) => BAD,
+            Some(StatusClass::Active) => NOTABLE,
+            None => PLAIN,
+        };
+        let id = if narrow && uuid::Uuid::try_parse(&log.log_id).is_ok() { &log.log_id[..18] } else { &log.log_id };
+        let age = log.date.map(|date| catalog.workspace.now() - date).map_or("-".into(), |age| {
+            match (age.num_days(), age.num_hours()) {
+                (1.., _) => format!("{}d", age.num_days()),
+                (_, 1..) => format!("{}h", age.num_hours()),
+                _ => format!("{}m", age.num_minutes().max(0)),
+            }
+        });
+        table.row([
+            (NAME, id.to_owned()),
+            (PLAIN, log.log_type.clone()),
+            (if place == Place::Local { PLAIN } else { DIM }, text::clip(&log.title, 160)),
+            (
+                colour,
+                if place == Place::Local { log.status.clone() } else { format!("{} ({})", log.status, place.name()) },
+            ),
+            (PLAIN, log.date.map_or("-".into(), |date| date.format("%Y-%m-%d %H:%M").to_string())),
+            (DIM, age),
+        ]);
+    }
+    table.print(ui);
+}
+
+fn detail(catalog: &Catalog, row: Row, ui: &mut Ui) {
+    ui.painted_line(ui.paint(NAME, catalog.workspace.shown(&row.log.path)));
+    let bytes = catalog.contents(row).map_err(|error| ui.warn(error.with_fix())).unwrap_or_default();
+    if let Parts::Fenced { frontmatter, body } = document::split(&text::decode(&bytes).text) {
+        frontmatter.trim().lines().for_each(|line| ui.line(format!("  {line}")));
+        ui.line("  ---");
+        body.lines()
+            .filter(|line| !line.trim().is_empty())
+            .take(3)
+            .for_each(|line| ui.line(format!("  {}", text::clip(line, 300))));
+    }
+    ui.line("");
+}
+
+/// Counts all the matches, whatever the paging.
+fn summary(catalog: &Catalog, rows: &[Row], ui: &mut Ui) -> Exit {
+    let items = items(catalog, rows)?;
+    let count = |key: for<'a> fn(&Item<'a>) -> &'a str| {
+        let mut counts = BTreeMap::<_, usize>::new();
+        items.iter().for_each(|item| *counts.entry(key(item)).or_default() += 1);
+        counts
+    };
+    let counts = [
+        ("type", count(|item| item.log_type)),
+        ("status", count(|item| item.status)),
+        ("retention", count(|item| item.retention.status.name())),
+    ];
+    if ui.json {
+        ui.print_json(&json!({"total": rows.len(), "by_type": counts[0].1, "by_status": counts[1].1, "by_retention": counts[2].1}))?;
+    } else if !rows.is_empty() {
+        ui.line(text::count(rows.len(), "log"));
+        for (name, counts) in counts {
+            ui.painted_line(format!("\n{}", ui.paint(BOLD, format!("By {name}"))));
+            let mut table = Table::new(&[]);
+            counts.into_iter().for_each(|(key, count)| {
+                table.row([String::new(), key.to_owned(), count.to_string()].map(|cell| (PLAIN, cell)))
+            });
+            table.print(ui);
+        }
+    }
+    Ok(0)
+}
+
+fn explain_nothing(workspace: &Workspace, filtered_from: usize, all: bool, ui: &mut Ui) {
+    let missing = if all { 0 } else { Folder(workspace).missing().len() };
+    let archived = !all && Folder(workspace).find(crate::archive::INDEX_FILE).is_ok_and(|index| index.is_some());
+    ui.note(match filtered_from {
+        0 if missing > 0 || archived => "No logs in the log folder.".into(),
+        0 => "No logs yet.".into(),
+        _ => format!("No logs match, out of {filtered_from}."),
+    });
+    if missing > 0 {
+        ui.hint(format!(
+            "{} deleted from the folder; to bring them back: git logs restore",
+            text::count(missing, "log")
+        ));
+    } else if archived {
+        ui.hint("add --all to include archived logs");
+    } else if filtered_from == 0 {
+        let set_up = crate::capture::install::is_enabled(&workspace.repo);
+        ui.hint(if set_up { "your next commit writes one" } else { "to log each commit and push: git logs init" });
+    }
+}
+
+fn explain_paging(metadata: &Metadata, shown: usize, ui: &mut Ui) {
+    if metadata.has_more {
+        ui.hint(format!(
+            "{shown} of {} shown; for more: --offset {}, or --limit 0",
+            metadata.total,
+            metadata.offset + shown
+        ));
+    } else if shown == 0 && metadata.total > 0 {
+        ui.note(format!("No logs past the first {}.", metadata.total));
+    }
+}

@@ -1,0 +1,87 @@
+//! The session by hand: `start`, `note` and `stop`.
+
+use serde_json::json;
+
+use super::ui::Ui;
+use super::{Exit, write};
+use crate::base::error::Error;
+use crate::base::issue::Issue;
+use crate::capture::session::Sessions;
+use crate::log::folder::Folder;
+use crate::log::journal;
+use crate::log::writer::Prepared;
+use crate::workspace::Workspace;
+
+/// Start a new session on this branch
+///
+/// A commit starts one by itself; this is for work that begins before the first commit.
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  git logs start 42 --title \"Find the login loop\"")]
+pub struct Start {
+    /// The session's issue [default: the branch's]
+    issue: Option<Issue>,
+    /// The session's title
+    #[arg(long)]
+    title: Option<String>,
+}
+
+/// Add a note to this branch's session, starting one if need be
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  git logs note \"Chose cookies over tokens: the mobile app needs them\"")]
+pub struct Note {
+    /// The note, in Markdown
+    #[arg(required = true)]
+    text: Vec<String>,
+}
+
+/// End this branch's session
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  git logs stop")]
+pub struct Stop {}
+
+impl Start {
+    pub fn run(self, workspace: &Workspace, ui: &mut Ui) -> Exit {
+        let sessions = Sessions::new(workspace)?;
+        let log = sessions.start(workspace.repo.branch()?.as_deref(), self.issue, self.title.as_deref())?;
+        report(workspace, &sessions, &log, ("start", "Started"), ui)
+    }
+}
+
+impl Note {
+    pub fn run(self, workspace: &Workspace, ui: &mut Ui) -> Exit {
+        let (sessions, text) = (Sessions::new(workspace)?, self.text.join(" "));
+        if text.trim().is_empty() {
+            return Err(Error::usage("the note is empty").hint("git logs note \"what you decided, and why\""));
+        }
+        let log = sessions.note(workspace.repo.branch()?.as_deref(), &text)?;
+        report(workspace, &sessions, &log, ("note", "Noted in"), ui)
+    }
+}
+
+impl Stop {
+    pub fn run(self, workspace: &Workspace, ui: &mut Ui) -> Exit {
+        let (sessions, _lock) = (Sessions::new(workspace)?, Folder(workspace).lock()?);
+        match sessions.open(workspace.repo.branch()?.as_deref())? {
+            Some(session) => return report(workspace, &sessions, &sessions.stop(&session)?, ("stop", "Stopped"), ui),
+            None if ui.json => ui.print_json(&json!({"status": "success", "log_id": null, "written": false}))?,
+            None => ui.note("This branch has no open session."),
+        }
+        Ok(0)
+    }
+}
+
+fn report(
+    workspace: &Workspace,
+    sessions: &Sessions,
+    log: &Prepared,
+    (operation, verb): (&str, &str),
+    ui: &mut Ui,
+) -> Exit {
+    journal::record(workspace, operation, "success", json!({"log_id": log.log_id}));
+    if ui.json {
+        ui.print_json(&write::result(workspace, &sessions.writer, log))?;
+    } else {
+        ui.line(format!("{verb} session {}", log.log_id));
+    }
+    Ok(0)
+}

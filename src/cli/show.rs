@@ -1,0 +1,84 @@
+use serde_json::json;
+
+use super::Exit;
+use super::ui::{NAME, Ui};
+use crate::base::error::Result;
+use crate::base::issue::Issue;
+use crate::base::text;
+use crate::log::document::Document;
+use crate::query::catalog::{Catalog, Row};
+use crate::workspace::Workspace;
+
+/// Print a log, from wherever it is
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  git logs show 3f2a1bc9
+  git logs show --issue 42
+  git logs show build-7f3a --raw > build.md")]
+pub struct Args {
+    /// The log's id, or enough of its start to be unique
+    #[arg(required_unless_present = "issue", conflicts_with = "issue")]
+    id: Option<String>,
+    /// Print all the logs of this issue, oldest first
+    #[arg(long)]
+    issue: Option<Issue>,
+    /// Print the exact bytes, control characters included
+    #[arg(long, conflicts_with = "json")]
+    raw: bool,
+}
+
+impl Args {
+    pub fn run(self, workspace: &Workspace, ui: &mut Ui) -> Exit {
+        let mut catalog = Catalog::all(workspace)?;
+        if self.select(&catalog)?.is_empty() {
+            catalog.look_further();
+        }
+        let rows = match &self.id {
+            Some(id) => vec![catalog.require(id)?],
+            None => self.select(&catalog)?,
+        };
+        if let (Some(issue), true) = (&self.issue, rows.is_empty()) {
+            ui.note(format!("No logs of {}.", issue.label()));
+        }
+        let (mut code, mut documents) = (0, Vec::new());
+        for row in rows {
+            let bytes = match catalog.contents(row) {
+                Ok(bytes) => bytes,
+                Err(error) if self.id.is_some() => return Err(error),
+                Err(error) => {
+                    ui.error(&error);
+                    code = 1;
+                    continue;
+                }
+            };
+            let path = workspace.shown(&row.log.path);
+            if ui.json {
+                let Document { fields, body } = Document::parse(&bytes).unwrap_or_else(|_| Document {
+                    body: text::decode(&bytes).text.into_owned(),
+                    ..Document::default()
+                });
+                documents.push(json!({"log_id": row.log.log_id, "log_type": row.log.log_type, "path": path, "location": row.place, "frontmatter": fields, "body": body}));
+            } else if self.raw {
+                ui.raw(bytes);
+            } else {
+                if self.id.is_none() {
+                    ui.painted_line(ui.paint(NAME, format!("==> {path} <==")));
+                }
+                ui.line(text::decode(&bytes).text);
+                ui.raw(if self.id.is_none() { "\n" } else { "" });
+            }
+        }
+        if ui.json {
+            ui.print_json(&if self.id.is_some() { json!(documents.pop()) } else { json!({"logs": documents}) })?;
+        }
+        Ok(code)
+    }
+
+    fn select<'a>(&self, catalog: &'a Catalog) -> Result<Vec<Row<'a>>> {
+        match (&self.id, &self.issue) {
+            (Some(id), _) => Ok(Vec::from_iter(catalog.find(id)?)),
+            (None, issue) => Ok(issue.iter().flat_map(|issue| catalog.of_issue(issue)).collect()),
+        }
+    }
+}

@@ -1,0 +1,79 @@
+use super::Exit;
+use super::table::Table;
+use super::ui::{BOLD, PLAIN, Ui};
+use crate::base::text;
+use crate::query::status::{self, Status};
+use crate::workspace::Workspace;
+
+/// Show the branch's issue and session, and the state of the logs and the archive
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  git logs status")]
+pub struct Args {}
+
+impl Args {
+    pub fn run(self, workspace: &Workspace, ui: &mut Ui) -> Exit {
+        let status = status::status(workspace)?;
+        if ui.json {
+            return ui.print_json(&status).map(|()| 0);
+        }
+        let mut overview = Table::new(&[]);
+        lines(&status).into_iter().for_each(|(name, text)| overview.row([(BOLD, name.to_owned()), (PLAIN, text)]));
+        overview.print(ui);
+        if !status.by_type.is_empty() {
+            let mut table = Table::new(&["TYPE", "ACTIVE", "EXPIRING SOON", "EXPIRED", "PROTECTED"]);
+            for (name, states) in &status.by_type {
+                table.row(
+                    [name.clone()].into_iter().chain(states.values().map(usize::to_string)).map(|cell| (PLAIN, cell)),
+                );
+            }
+            ui.line("");
+            table.print(ui);
+        }
+        if !status.initialised {
+            ui.hint("the hooks are not set up in this clone: git logs init");
+        } else if status.by_type.values().any(|states| states[&crate::retention::State::Expired] > 0) {
+            ui.hint("some logs are due: git logs archive");
+        }
+        Ok(0)
+    }
+}
+
+fn lines(status: &Status) -> Vec<(&'static str, String)> {
+    let (archive, logs) = (&status.archive, |count| text::count(count, "log"));
+    let session = status
+        .session
+        .as_ref()
+        .map(|session| format!("{}, {}", session.log_id, text::count(session.commits, "commit")));
+    let only_here = match archive.only_in_this_clone {
+        0 => String::new(),
+        count if count == archive.logs => "; it exists only in this clone".into(),
+        count => format!("; {count} of them only in this clone"),
+    };
+    let mut lines = vec![
+        ("Branch", status.branch.clone().unwrap_or_else(|| "none (detached HEAD)".into())),
+        (
+            "Issue",
+            status.issue_number.as_ref().map_or("none; to set one: git logs link ISSUE".into(), |issue| issue.label()),
+        ),
+        ("Session", session.unwrap_or_else(|| "none; the next commit starts one".into())),
+        ("Logs", logs(status.total)),
+        (
+            "Archive",
+            format!("{}, {}, store {}{only_here}", logs(archive.logs), text::bytes(archive.size_bytes), archive.store),
+        ),
+    ];
+    lines.extend(archive.team_store.as_ref().map(|url| {
+        ("Team store", format!("not used here; to use it: git logs init --store {}", text::shell_word(url)))
+    }));
+    if status.missing > 0 {
+        lines.push((
+            "Missing",
+            format!("{} deleted from the folder; to bring them back: git logs restore", logs(status.missing)),
+        ));
+    }
+    if status.queued > 0 {
+        let why = status.queue_error.as_ref().map_or(String::new(), |error| format!(" ({error})"));
+        lines.push(("Queued", format!("{}{why}; to do them now: git logs sync", text::count(status.queued, "task"))));
+    }
+    lines
+}

@@ -1,0 +1,40 @@
+use super::Exit;
+use super::ui::Ui;
+use crate::base::env::Env;
+use crate::base::error::Error;
+use crate::base::text;
+use crate::git::Repo;
+use crate::lifecycle::worker;
+use crate::workspace::Workspace;
+
+/// Do now what the hooks left for later, and fetch teammates' logs
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  git logs sync")]
+pub struct Args {}
+
+impl Args {
+    pub fn run(self, workspace: &Workspace, ui: &mut Ui) -> Exit {
+        let work = worker::sync(workspace)?;
+        if ui.json {
+            ui.print_json(&work)?;
+        } else {
+            let done =
+                [("Archived", work.archived), ("Removed", work.removed)].into_iter().filter(|(_, count)| *count > 0);
+            done.for_each(|(verb, count)| ui.line(format!("{verb} {}.", text::count(count, "log"))));
+            if work.failed.is_empty() {
+                ui.line("Up to date.");
+            }
+        }
+        work.failed.iter().for_each(|reason| ui.error(&Error::new(reason)));
+        Ok(u8::from(!work.failed.is_empty()))
+    }
+}
+
+/// The hidden `worker` command, which a hook starts and does not wait for.
+pub fn work_in_background(env: Env) -> Exit {
+    // Without the terminal nothing can prompt, and closing the terminal does not end the work.
+    #[cfg(unix)]
+    let _ = rustix::process::setsid();
+    let repo = Repo::discover(&env)?;
+    worker::in_background(&Workspace::open(env, repo)?).map(|()| 0)
+}

@@ -1,0 +1,52 @@
+use serde_json::json;
+
+use super::Exit;
+use super::ui::Ui;
+use crate::base::text;
+use crate::lifecycle::check;
+use crate::workspace::Workspace;
+
+/// Check logs: their schema, their required sections, and leftover secrets
+///
+/// Exits 1 if any log has a fault, naming the file and the field.
+#[derive(clap::Args)]
+#[command(after_help = "Examples:\n  git logs validate\n  git logs validate notes/outage.md --fix")]
+pub struct Args {
+    /// Ids, files or folders [default: all local logs]
+    #[arg(value_name = "ID|PATH")]
+    logs: Vec<String>,
+    /// Redact the secrets that are found
+    #[arg(long)]
+    fix: bool,
+    /// With --fix, say what would be redacted and change nothing
+    #[arg(long, requires = "fix")]
+    dry_run: bool,
+}
+
+impl Args {
+    pub fn run(self, workspace: &Workspace, ui: &mut Ui) -> Exit {
+        let checked = check::validate(workspace, &self.logs, self.fix && !self.dry_run)?;
+        let invalid = checked.iter().filter(|log| !log.problems.is_empty()).count();
+        let problems = checked.iter().flat_map(|log| log.problems.iter().map(move |problem| (&log.path, problem)));
+        let fixed = checked.iter().filter(|log| log.fixed).map(|log| &log.path);
+        if ui.json {
+            let problems = problems
+                .map(|(path, problem)| json!({"path": path, "field": problem.field, "problem": problem.problem}));
+            ui.print_json(&json!({"checked": checked.len(), "invalid": invalid, "problems": problems.collect::<Vec<_>>(), "fixed": fixed.collect::<Vec<_>>()}))?;
+        } else {
+            fixed.for_each(|path| ui.line(format!("Redacted {path}")));
+            problems.for_each(|(path, problem)| {
+                ui.line(text::one_line(&format!("{path}: {}: {}", problem.field, problem.problem)))
+            });
+            ui.line(format!(
+                "Checked {}: {}",
+                text::count(checked.len(), "log"),
+                if invalid == 0 { "all valid.".into() } else { format!("{invalid} not valid.") }
+            ));
+        }
+        if checked.iter().any(check::Checked::has_secret) {
+            ui.hint("to redact the secrets: git logs validate --fix");
+        }
+        Ok(u8::from(invalid > 0))
+    }
+}

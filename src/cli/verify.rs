@@ -1,0 +1,74 @@
+use serde_json::json;
+
+use super::Exit;
+use super::ui::{Bar, Ui};
+use crate::archive::verify::Verify;
+use crate::archive::{Archive, facts};
+use crate::base::text;
+use crate::log::types::Types;
+use crate::log::{journal, scan};
+use crate::retention::{Assessment, Rules};
+use crate::workspace::Workspace;
+
+/// Read every archived log back, and check it against its SHA-256
+///
+/// Also says what retention work is overdue. Exits 1 if a log is missing or altered.
+#[derive(clap::Args)]
+#[command(after_help = "Examples:\n  git logs verify\n  git logs verify --repair")]
+pub struct Args {
+    /// Check only that each log is there and has the right size
+    #[arg(long)]
+    quick: bool,
+    /// Upload damaged logs again from local copies, and rebuild the index
+    #[arg(long)]
+    repair: bool,
+    /// With --repair, say what could be repaired and change nothing
+    #[arg(long)]
+    dry_run: bool,
+}
+
+impl Args {
+    pub fn run(self, workspace: &Workspace, ui: &mut Ui) -> Exit {
+        let mut archive = Archive::open(workspace, self.dry_run)?;
+        let (rules, facts) = (Rules::new(&workspace.config.retention)?, facts::gather(workspace)?);
+        let logs = scan::local(workspace, &Types::new(workspace));
+        let assessment = Assessment::new(&rules, &facts, &logs);
+        let result = archive.verify(
+            &logs,
+            &assessment,
+            &Verify { quick: self.quick, repair: self.repair, dry_run: self.dry_run, progress: &Bar::new() },
+        )?;
+        let sound = result.problems.is_empty();
+        if !self.dry_run {
+            let details = json!({"quick": self.quick, "verified": result.verified, "problems": result.problems.len(), "repaired": result.repaired.len()});
+            journal::record(workspace, "verify", if sound { "success" } else { "failure" }, details);
+        }
+        if ui.json {
+            ui.print_json(&result)?;
+            return Ok(u8::from(!sound));
+        }
+        result
+            .repaired
+            .iter()
+            .for_each(|id| ui.line(format!("{} {id}", if self.dry_run { "Would repair" } else { "Repaired" })));
+        result.problems.iter().for_each(|found| {
+            ui.line(text::one_line(&format!("{}: {}", found.log_id.as_deref().unwrap_or("archive"), found.problem)))
+        });
+        let verdict = if sound { "no problems".into() } else { text::count(result.problems.len(), "problem") };
+        ui.line(format!(
+            "Verified {}{}: {verdict}.",
+            text::count(result.verified, "archived log"),
+            if self.quick { " by size" } else { "" }
+        ));
+        let overdue = [
+            (result.retention.due_for_archive, "due for the archive: git logs archive"),
+            (result.retention.due_for_removal, "archived and due for removal: git logs cleanup"),
+            (result.retention.past_cloud_days, "in the store past cloud_days: git logs cleanup"),
+        ];
+        overdue
+            .into_iter()
+            .filter(|(count, _)| *count > 0)
+            .for_each(|(count, what)| ui.hint(format!("{} {what}", text::count(count, "log"))));
+        Ok(u8::from(!sound))
+    }
+}

@@ -1,0 +1,177 @@
+use std::io;
+use std::path::{Path, PathBuf};
+
+use serde::Deserialize;
+use serde_json::{Value, json};
+
+use super::Exit;
+use super::ui::Ui;
+use crate::base::error::{Error, Result};
+use crate::base::json::{self, Map};
+use crate::base::{fs, text};
+use crate::capture::exclude::Exclude;
+use crate::lifecycle::edit;
+use crate::log::SIZE_LIMIT;
+use crate::log::types::Types;
+use crate::log::writer::{Draft, Prepared, Writer};
+use crate::workspace::Workspace;
+
+/// Write one log, or update the one with the same id
+///
+/// Later sources win: the request, then --data, then --title, --body-file and --set. A new log gets
+/// the current branch and its issue, unless the data gives a branch, an issue or a date.
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  git logs write --type debug --title \"Login loops\" --set severity=high --body-file notes.md
+  git logs write --type debug --set debug_id=debug-7f3a --set status=resolved
+  echo '{\"log_type\": \"test\", \"title\": \"Unit tests\", \"data\": {}}' | git logs write --request -")]
+pub struct Args {
+    /// The log's type; see `git logs types`
+    #[arg(long = "type", value_name = "TYPE", required_unless_present = "request")]
+    log_type: Option<String>,
+    /// One line that says what this is
+    #[arg(long, allow_hyphen_values = true)]
+    title: Option<String>,
+    /// A JSON object of fields; - for stdin
+    #[arg(long, value_name = "FILE")]
+    data: Option<PathBuf>,
+    /// Set one field; null removes it
+    #[arg(long, value_name = "FIELD=VALUE", value_parser = setting)]
+    set: Vec<(String, String)>,
+    /// Markdown for the log's body; - for stdin
+    #[arg(long, value_name = "FILE")]
+    body_file: Option<PathBuf>,
+    /// Write to this file instead of the log folder
+    #[arg(long, value_name = "PATH")]
+    output: Option<PathBuf>,
+    /// All of the above as JSON: {log_type, title, data, output_path, validate_only, dry_run}
+    #[arg(long, value_name = "FILE")]
+    request: Option<PathBuf>,
+    /// Check the data and write nothing
+    #[arg(long)]
+    validate_only: bool,
+    /// Print the log and write nothing
+    #[arg(long)]
+    dry_run: bool,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+struct Request {
+    log_type: Option<String>,
+    title: Option<String>,
+    data: Option<Map>,
+    output_path: Option<PathBuf>,
+    validate_only: Option<bool>,
+    dry_run: Option<bool>,
+}
+
+pub fn setting(text: &str) -> Result<(String, String), String> {
+    let pair = text.split_once('=').filter(|(key, _)| !key.trim().is_empty());
+    pair.map(|(key, value)| (key.trim().to_owned(), value.to_owned())).ok_or_else(|| "write it as FIELD=VALUE".into())
+}
+
+/// `--title` and `--set` as fields.
+pub fn typed_fields(writer: &Writer, title: Option<String>, settings: &[(String, String)]) -> Map {
+    let schema = &writer.log_type.schema;
+    let settings = settings.iter().map(|(key, value)| (schema.key(key), schema.parse_setting(key, value)));
+    json::object(json!({"title": title})).into_iter().chain(settings).collect()
+}
+
+impl Args {
+    pub fn run(self, workspace: &Workspace, ui: &mut Ui) -> Exit {
+        if [&self.request, &self.data, &self.body_file]
+            .into_iter()
+            .flatten()
+            .filter(|file| *file == Path::new("-"))
+            .count()
+            > 1
+        {
+            return Err(Error::usage("only one of --request, --data and --body-file can read stdin")
+                .hint("put the other in a file"));
+        }
+        let request: Request =
+            self.request.as_deref().map(|file| read_json(workspace, file)).transpose()?.unwrap_or_default();
+        let log_type = self
+            .log_type
+            .or(request.log_type)
+            .ok_or_else(|| Error::new("the request has no log_type").hint("to see the types: git logs types"))?;
+        let writer = Writer::new(workspace, &Types::new(workspace), &log_type)?;
+        let mut fields = request.data.unwrap_or_default();
+        fields.extend(json::object(json!({"title": request.title})));
+        fields.extend(
+            self.data.as_deref().map(|file| read_json::<Map>(workspace, file)).transpose()?.unwrap_or_default(),
+        );
+        fields.extend(
+            self.body_file
+                .as_deref()
+                .map(|file| read(workspace, file).map(|body| ("body".into(), Value::from(body))))
+                .transpose()?,
+        );
+        for (key, value) in typed_fields(&writer, self.title, &self.set) {
+            fields.retain(|own, _| *own == key || writer.log_type.schema.key(own) != key);
+            fields.insert(key, value);
+        }
+        let output = self.output.or(request.output_path).map(|output| workspace.typed(output));
+        let validate_only = self.validate_only || request.validate_only == Some(true);
+        let dry_run = self.dry_run || request.dry_run == Some(true);
+        let log =
+            edit::write(workspace, &writer, Draft { fields, output, ..Draft::default() }, validate_only || dry_run)?;
+        if ui.json {
+            let mut result = result(workspace, &writer, &log);
+            if validate_only || dry_run {
+                result["written"] = false.into();
+                result["content"] = json!(dry_run.then(|| format!("{}{}", log.header, log.body)));
+            }
+            ui.print_json(&result)?;
+        } else if validate_only {
+            ui.line(format!("This is a valid {} log. Nothing was written.", writer.log_type.name));
+        } else if dry_run {
+            ui.line(format!("{}{}", log.header, log.body));
+            ui.note(format!("Would write {}", log.shown_path(workspace)));
+        } else {
+            ui.line(format!("{} {}", if log.updates { "Updated" } else { "Wrote" }, log.shown_path(workspace)));
+        }
+        Ok(0)
+    }
+}
+
+pub fn result(workspace: &Workspace, writer: &Writer, log: &Prepared) -> Value {
+    json!({
+        "status": "success",
+        "log_id": log.log_id,
+        "log_type": writer.log_type.name,
+        "log_path": log.shown_path(workspace),
+        "size_bytes": log.size(),
+        "validation": {"status": "passed", "errors": []},
+        "written": true,
+    })
+}
+
+fn read(workspace: &Workspace, file: &Path) -> Result<String> {
+    let bytes = if file == Path::new("-") {
+        fs::read_all(io::stdin(), 0, SIZE_LIMIT).map_err(|error| error.context("could not read stdin"))?
+    } else if Exclude::new(workspace).matches(&workspace.typed(file)) {
+        return Err(Error::new(format!(
+            "{} matches capture.exclude, so its contents stay out of logs",
+            file.display()
+        ))
+        .hint("copy what is safe to another file"));
+    } else {
+        fs::read(&workspace.env.cwd.join(file), SIZE_LIMIT)?.ok_or_else(|| {
+            Error::new(format!("there is no file {}", file.display())).hint("give a file's path, or - for stdin")
+        })?
+    };
+    let decoded = text::decode(&bytes);
+    decoded.warning(&name(file)).into_iter().for_each(|warning| workspace.warn(warning));
+    Ok(decoded.text.into_owned())
+}
+
+fn read_json<T: serde::de::DeserializeOwned>(workspace: &Workspace, file: &Path) -> Result<T> {
+    json::parse(&name(file), &read(workspace, file)?)
+}
+
+fn name(file: &Path) -> String {
+    if file == Path::new("-") { "stdin".into() } else { file.display().to_string() }
+}

@@ -1,0 +1,71 @@
+//! Reads commits.
+
+use super::Repo;
+use crate::base::error::Result;
+
+const FORMAT: &str = "--format=%H%n%P%n%at%n%an%n%B";
+
+#[derive(Clone, Debug)]
+pub struct Commit {
+    pub id: String,
+    pub parents: Vec<String>,
+    pub author: String,
+    pub author_time: i64,
+    pub message: String,
+}
+
+impl Commit {
+    pub fn subject(&self) -> &str {
+        self.message.trim_start().lines().next().unwrap_or_default().trim_end()
+    }
+
+    pub fn short_id(&self) -> &str {
+        self.id.get(..7).unwrap_or(&self.id)
+    }
+
+    fn parse(record: &str) -> Option<Self> {
+        let mut lines = record.splitn(5, '\n');
+        Some(Self {
+            id: lines.next().filter(|id| !id.is_empty())?.to_owned(),
+            parents: lines.next()?.split_whitespace().map(str::to_owned).collect(),
+            author_time: lines.next()?.parse().unwrap_or_default(),
+            author: lines.next()?.to_owned(),
+            message: lines.next().unwrap_or_default().to_owned(),
+        })
+    }
+}
+
+impl Repo {
+    /// The commit that `revision` names, if this clone has it.
+    pub fn commit(&self, revision: &str) -> Result<Option<Commit>> {
+        if let Some(commit) = self.commit_from_library(revision) {
+            return Ok(Some(commit));
+        }
+        Ok(self.commits(&["--no-walk", "--end-of-options", &format!("{revision}^{{commit}}")])?.into_iter().next())
+    }
+
+    fn commit_from_library(&self, revision: &str) -> Option<Commit> {
+        let library = self.library()?;
+        let commit = match revision {
+            // Spares the regular expression that git2's revision parser compiles.
+            "HEAD" => library.find_commit(library.refname_to_id("HEAD").ok()?).ok()?,
+            _ => library.revparse_single(revision).ok()?.peel_to_commit().ok()?,
+        };
+        let author = commit.author();
+        Some(Commit {
+            id: commit.id().to_string(),
+            parents: commit.parent_ids().map(|id| id.to_string()).collect(),
+            // Other encodings are left to the program, which converts them.
+            author: author.name().ok()?.to_owned(),
+            author_time: author.when().seconds(),
+            message: std::str::from_utf8(commit.message_bytes()).ok()?.to_owned(),
+        })
+    }
+
+    /// What `git log` lists for these arguments. Ids that this clone lacks are passed over.
+    pub fn commits(&self, arguments: &[&str]) -> Result<Vec<Commit>> {
+        let mut git = self.git(["log", "-z", "--no-show-signature", "--encoding=UTF-8", "--ignore-missing", FORMAT]);
+        git.args(arguments);
+        Ok(git.arg("--").text()?.split('\0').filter_map(Commit::parse).collect())
+    }
+}

@@ -1,0 +1,219 @@
+//! The repository, behind one interface: git2 where it is fast and able, and the `git` program
+//! where it is not (reftable, SHA-256, missing objects, and anything that uses the network).
+
+mod commit;
+mod diff;
+pub mod program;
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+use std::sync::{Mutex, MutexGuard};
+
+use crate::base::env::Env;
+use crate::base::error::{Error, Result};
+use crate::base::{fs, path};
+pub use commit::Commit;
+pub use diff::FileChange;
+use program::Git;
+
+/// With any of these set, only the program knows what git itself would see.
+const PROGRAM_ONLY: [&str; 3] = ["GIT_WORK_TREE", "GIT_COMMON_DIR", "GIT_OBJECT_DIRECTORY"];
+const CONFIG_KEYS: &str = r"^(logs\.|branch\..*\.logsissue$|remote\..*\.url$)";
+
+pub struct Repo {
+    /// The top of the current worktree.
+    pub worktree: PathBuf,
+    pub git_dir: PathBuf,
+    /// What all worktrees share.
+    pub common_dir: PathBuf,
+    env: Env,
+    library: Option<Mutex<git2::Repository>>,
+}
+
+impl Repo {
+    pub fn discover(env: &Env) -> Result<Self> {
+        Self::with_library(env).map_or_else(|| Self::with_program(env), Ok)
+    }
+
+    fn with_library(env: &Env) -> Option<Self> {
+        if PROGRAM_ONLY.iter().any(|name| env.get(name).is_some()) {
+            return None;
+        }
+        // Git has only just written what a hook reads; hashing it again would double the cost.
+        git2::opts::strict_hash_verification(false);
+        let library = git2::Repository::open_from_env().ok()?;
+        let plain = |path: &Path| path.components().collect::<PathBuf>();
+        let worktree = plain(library.workdir()?);
+        // With GIT_DIR alone git takes the current folder for the top, and git2 does not.
+        if env.get("GIT_DIR").is_some() && worktree != env.cwd {
+            return None;
+        }
+        let (git_dir, common_dir) = (plain(library.path()), plain(library.commondir()));
+        Some(Self { worktree, git_dir, common_dir, env: env.clone(), library: Some(Mutex::new(library)) })
+    }
+
+    fn with_program(env: &Env) -> Result<Self> {
+        let mut git = Git::from(env.command("git"));
+        git.args(["rev-parse", "--path-format=absolute", "--show-toplevel", "--git-dir", "--git-common-dir"]);
+        let output = git.env("LC_ALL", "C").output()?;
+        let lines: Vec<_> = output.stdout.split(|&byte| byte == b'\n').map(path::from_bytes).collect();
+        let cause = output.complaint();
+        match lines.as_slice() {
+            [worktree, git_dir, common_dir, ..] if output.success => Ok(Self {
+                worktree: worktree.clone(),
+                git_dir: git_dir.clone(),
+                common_dir: common_dir.clone(),
+                env: env.clone(),
+                library: None,
+            }),
+            _ if cause.contains("not a git repository") => {
+                Err(Error::new(format!("{} is not in a git repository", env.cwd.display()))
+                    .hint("change to your project's folder, or make it a repository: git init"))
+            }
+            _ => Err(Error::new(format!("could not open the repository: {cause}"))
+                .hint("run git logs in a work tree where `git status` works")),
+        }
+    }
+
+    fn library(&self) -> Option<MutexGuard<'_, git2::Repository>> {
+        self.library.as_ref()?.lock().ok()
+    }
+
+    /// The program on this worktree. It cannot fetch, not even a partial clone's missing objects.
+    pub fn git<const N: usize>(&self, args: [&str; N]) -> Git {
+        let mut git = Git::from(self.env.command_outside_hook("git"));
+        git.current_dir(&self.worktree).env("GIT_DIR", &self.git_dir).env("GIT_WORK_TREE", &self.worktree);
+        git.env("GIT_NO_LAZY_FETCH", "1").env("GIT_ALLOW_PROTOCOL", "none").env("GIT_OPTIONAL_LOCKS", "0").args(args);
+        git
+    }
+
+    /// The worktree that the others were added from. A bare repository has none.
+    pub fn main_worktree(&self) -> Option<PathBuf> {
+        if self.git_dir == self.common_dir {
+            return Some(self.worktree.clone());
+        }
+        let shared = git2::Config::open(&self.common_dir.join("config")).ok()?;
+        if let Ok(worktree) = shared.get_path("core.worktree") {
+            return Some(path::resolve(&self.common_dir.join(worktree)));
+        }
+        let beside = self.common_dir.ends_with(".git") && !shared.get_bool("core.bare").unwrap_or(false);
+        self.common_dir.parent().filter(|_| beside).map(Path::to_owned)
+    }
+
+    /// `None` on a detached HEAD. An unborn branch has its name.
+    pub fn branch(&self) -> Result<Option<String>> {
+        let from_library = self.library().and_then(|library| {
+            let head = library.find_reference("HEAD").ok()?;
+            Some(head.symbolic_target_bytes().map(|name| String::from_utf8_lossy(name).into_owned()))
+        });
+        let target = match from_library {
+            Some(target) => target,
+            None => self.git(["symbolic-ref", "-q", "HEAD"]).optional_text()?,
+        };
+        Ok(target.and_then(|name| name.strip_prefix("refs/heads/").map(str::to_owned)))
+    }
+
+    /// The git config keys that git-logs reads, each with its last value.
+    pub fn config(&self) -> Result<BTreeMap<String, String>> {
+        if let Some(values) = self.config_from_library() {
+            return Ok(values);
+        }
+        let output = self.git(["config", "-z", "--get-regexp", CONFIG_KEYS]).optional_text()?.unwrap_or_default();
+        let pairs = output.split_terminator('\0').map(|entry| entry.split_once('\n').unwrap_or((entry, "true")));
+        Ok(pairs.map(|(key, value)| (key.to_owned(), value.to_owned())).collect())
+    }
+
+    fn config_from_library(&self) -> Option<BTreeMap<String, String>> {
+        // git2 does not see `git -c`, so the program is asked when that may name one of our keys.
+        let ours = |value: &str| ["logs", "include"].iter().any(|word| value.to_ascii_lowercase().contains(word));
+        let passed = |name: &str| name == "GIT_CONFIG_PARAMETERS" || name.starts_with("GIT_CONFIG_KEY_");
+        if self.env.text_vars().any(|(name, value)| passed(name) && ours(value)) {
+            return None;
+        }
+        let config = self.library()?.config().ok()?;
+        let (mut entries, mut values) = (config.entries(None).ok()?, BTreeMap::new());
+        while let Some(entry) = entries.next() {
+            let entry = entry.ok()?;
+            let key = String::from_utf8_lossy(entry.name_bytes());
+            if key.starts_with("logs.")
+                || key.ends_with(".logsissue")
+                || (key.starts_with("remote.") && key.ends_with(".url"))
+            {
+                let value =
+                    if entry.has_value() { String::from_utf8_lossy(entry.value_bytes()) } else { "true".into() };
+                values.insert(key.into_owned(), value.into_owned());
+            }
+        }
+        Some(values)
+    }
+
+    pub fn set_config(&self, key: &str, value: &str) -> Result<()> {
+        self.git(["config", "--local", "--replace-all", "--", key, value]).run().map(drop)
+    }
+
+    /// Where git looks for this worktree's hooks.
+    pub fn hooks_dir(&self) -> Result<PathBuf> {
+        let output = self.git(["rev-parse", "--git-path", "hooks"]).run()?;
+        Ok(self.worktree.join(path::from_bytes(output.strip_suffix(b"\n").unwrap_or(&output))))
+    }
+
+    /// The tracked files at or below `path`, named from the top of `worktree`.
+    pub fn tracked(&self, worktree: &Path, path: &str) -> Result<Vec<String>> {
+        let mut git = self.git(["--literal-pathspecs", "ls-files", "-z", "--", path]);
+        if worktree != self.worktree {
+            git.current_dir(worktree).env("GIT_DIR", &self.common_dir).env("GIT_WORK_TREE", worktree);
+        }
+        Ok(git.text()?.split_terminator('\0').map(str::to_owned).collect())
+    }
+
+    pub fn is_rebasing(&self) -> bool {
+        // `git am` shares rebase-apply, and marks it as its own with another file.
+        self.git_dir.join("rebase-merge").exists() || self.git_dir.join("rebase-apply/rebasing").exists()
+    }
+
+    /// Why HEAD last moved, as its reflog says: `commit (amend): subject`.
+    pub fn last_head_action(&self) -> Result<String> {
+        if self.library.is_none() {
+            return self.git(["log", "--walk-reflogs", "-1", "--no-show-signature", "--format=%gs"]).text();
+        }
+        // git2 would parse the whole reflog.
+        let tail = fs::read_tail(&self.git_dir.join("logs/HEAD"), 4096)?;
+        Ok(tail.lines().next_back().and_then(|line| line.split_once('\t')).map_or("", |(_, action)| action).to_owned())
+    }
+
+    /// What git gives post-rewrite as input, for hook managers that do not pass it on.
+    pub fn last_rewrites(&self) -> Result<String> {
+        if self.is_rebasing() {
+            let lists = ["rebase-merge/rewritten-list", "rebase-apply/rewritten"]
+                .map(|list| fs::read_tail(&self.git_dir.join(list), u64::MAX));
+            return lists.into_iter().collect();
+        }
+        Ok(self.git(["rev-parse", "HEAD@{1}", "HEAD"]).text()?.replace('\n', " "))
+    }
+
+    /// The local branches' names.
+    pub fn branches(&self) -> Result<Vec<String>> {
+        Ok(self
+            .git(["for-each-ref", "--format=%(refname:lstrip=2)", "refs/heads/"])
+            .text()?
+            .lines()
+            .map(str::to_owned)
+            .collect())
+    }
+
+    /// Whether tracked files differ from HEAD, or untracked ones lie about.
+    pub fn is_dirty(&self) -> Result<bool> {
+        Ok(!self.git(["status", "--porcelain"]).run()?.is_empty())
+    }
+}
+
+/// The URL without the user and password that it may carry.
+pub fn without_credentials(url: &str) -> String {
+    let Some((scheme, rest)) = url.split_once("://") else { return url.to_owned() };
+    let authority = rest.find('/').unwrap_or(rest.len());
+    // A password may hold an unescaped `/`, which a port cannot.
+    let password =
+        rest[..authority].split_once(':').is_some_and(|(_, port)| port.parse::<u16>().is_err() && !port.contains('@'));
+    let host = if password { rest.rfind('@') } else { rest[..authority].rfind('@') }.map_or(0, |at| at + 1);
+    format!("{scheme}://{}", rest[host..].split('?').next().unwrap_or_default())
+}

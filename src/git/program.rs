@@ -1,0 +1,142 @@
+//! Runs the `git` program, with its input fed, its output collected, and a deadline if asked.
+
+use std::io::{Read, Write};
+use std::ops::{Deref, DerefMut};
+use std::process::{Child, Command, Stdio};
+use std::sync::mpsc;
+use std::time::Duration;
+
+use crate::base::error::{Error, Result};
+
+pub struct Git {
+    command: Command,
+    input: Option<Vec<u8>>,
+    deadline: Option<Duration>,
+}
+
+pub struct Output {
+    pub success: bool,
+    pub code: Option<i32>,
+    pub stdout: Vec<u8>,
+    stderr: Vec<u8>,
+}
+
+impl Output {
+    /// What git said was wrong, in one line.
+    pub fn complaint(&self) -> String {
+        let stderr = String::from_utf8_lossy(&self.stderr);
+        let lines = stderr.lines().filter(|line| !line.trim().is_empty() && !line.starts_with("hint:"));
+        let lines = lines.map(|line| line.trim_start_matches("fatal: ").trim_start_matches("error: ").trim());
+        lines.take(3).collect::<Vec<_>>().join("; ")
+    }
+
+    fn failure(&self) -> Error {
+        Error::new(format!("git failed: {}", self.complaint()))
+    }
+}
+
+impl From<Command> for Git {
+    fn from(command: Command) -> Self {
+        Self { command, input: None, deadline: None }
+    }
+}
+
+impl Git {
+    pub fn arg(&mut self, arg: impl AsRef<std::ffi::OsStr>) -> &mut Self {
+        self.command.arg(arg);
+        self
+    }
+
+    pub fn env(&mut self, name: impl AsRef<std::ffi::OsStr>, value: impl AsRef<std::ffi::OsStr>) -> &mut Self {
+        self.command.env(name, value);
+        self
+    }
+
+    pub fn input(&mut self, bytes: impl Into<Vec<u8>>) -> &mut Self {
+        self.input = Some(bytes.into());
+        self
+    }
+
+    pub fn deadline(&mut self, deadline: Duration) -> &mut Self {
+        self.deadline = Some(deadline);
+        self
+    }
+
+    pub fn start(&mut self) -> Result<Child> {
+        self.command
+            .spawn()
+            .map_err(|cause| Error::from(cause).context("could not run git").hint("check that git is on PATH"))
+    }
+
+    pub fn output(&mut self) -> Result<Output> {
+        let stdin = if self.input.is_some() { Stdio::piped() } else { Stdio::null() };
+        self.command.stdin(stdin).stdout(Stdio::piped()).stderr(Stdio::piped());
+        let mut child = self.start()?;
+        if let (Some(mut stdin), Some(input)) = (child.stdin.take(), self.input.take()) {
+            // If git stops reading, its exit status tells why.
+            std::thread::spawn(move || stdin.write_all(&input));
+        }
+        let (status, stdout, stderr) = match self.deadline {
+            None => child.wait_with_output().map(|output| (output.status, output.stdout, output.stderr))?,
+            Some(deadline) => {
+                let (stdout, stderr) = (collect(child.stdout.take()), collect(child.stderr.take()));
+                let Ok(stdout) = stdout.recv_timeout(deadline) else {
+                    let _ = child.kill();
+                    let _ = child.wait();
+                    return Err(Error::new(format!("git got no answer within {} seconds", deadline.as_secs())));
+                };
+                // An SSH control master keeps stderr open long after git has ended.
+                (child.wait()?, stdout, stderr.recv_timeout(Duration::from_millis(500)).unwrap_or_default())
+            }
+        };
+        Ok(Output { success: status.success(), code: status.code(), stdout, stderr })
+    }
+
+    pub fn run(&mut self) -> Result<Vec<u8>> {
+        let output = self.output()?;
+        if output.success { Ok(output.stdout) } else { Err(output.failure()) }
+    }
+
+    /// The output without its last line end.
+    pub fn text(&mut self) -> Result<String> {
+        self.run().map(|stdout| trimmed(&stdout))
+    }
+
+    /// For the commands that say "there is none" by exiting 1.
+    pub fn optional_text(&mut self) -> Result<Option<String>> {
+        let output = self.output()?;
+        match output.code {
+            Some(0) => Ok(Some(trimmed(&output.stdout))),
+            Some(1) => Ok(None),
+            _ => Err(output.failure()),
+        }
+    }
+}
+
+fn trimmed(stdout: &[u8]) -> String {
+    String::from_utf8_lossy(stdout.strip_suffix(b"\n").unwrap_or(stdout)).into_owned()
+}
+
+fn collect(pipe: Option<impl Read + Send + 'static>) -> mpsc::Receiver<Vec<u8>> {
+    let (sender, receiver) = mpsc::channel();
+    std::thread::spawn(move || {
+        let mut bytes = Vec::new();
+        let _ = pipe.map(|mut pipe| pipe.read_to_end(&mut bytes));
+        sender.send(bytes)
+    });
+    receiver
+}
+
+impl Deref for Git {
+    type Target = Command;
+
+    fn deref(&self) -> &Command {
+        &self.command
+    }
+}
+
+impl DerefMut for Git {
+    fn deref_mut(&mut self) -> &mut Command {
+        &mut self.command
+    }
+}

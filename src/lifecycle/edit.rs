@@ -1,0 +1,67 @@
+//! `write`: what has to happen around the writer when the user names a log.
+
+use serde_json::json;
+
+use crate::archive::Archive;
+use crate::base::error::{Error, Result};
+use crate::base::progress::Silent;
+use crate::capture::branch;
+use crate::log::document::field;
+use crate::log::folder::Folder;
+use crate::log::journal;
+use crate::log::writer::{Draft, Prepared, Writer};
+use crate::workspace::Workspace;
+
+/// A new log gets the current branch and its issue, unless the data says otherwise.
+pub fn write(workspace: &Workspace, writer: &Writer, mut draft: Draft, dry_run: bool) -> Result<Prepared> {
+    let folder = Folder(workspace);
+    let mut exists = draft.output.as_ref().is_some_and(|output| output.exists());
+    if let Some(id) = writer.stated_id(&draft).filter(|_| draft.output.is_none()) {
+        exists = folder.find(&format!("{}/{id}.md", writer.log_type.name)).is_ok_and(|found| found.is_some())
+            || folder.path_of(&id).is_some();
+        exists = exists || bring_back(workspace, &id, dry_run)?;
+    }
+    // A log with a date of its own is a record of some other time, and so perhaps of another branch.
+    let says = |names: &[&str]| {
+        draft.fields.keys().any(|key| names.iter().any(|name| crate::base::text::same_name(key, name)))
+    };
+    if !exists
+        && field(&draft.fields, &[&writer.log_type.traits.date_field]).is_none()
+        && !says(&["branch", "issue_number"])
+    {
+        let branch = workspace.repo.branch()?;
+        let context = json!({"issue_number": branch::issue_of(workspace, branch.as_deref())?, "branch": branch});
+        let allowed = |key: &str| {
+            writer.log_type.schema.value["additionalProperties"] != false
+                || writer.log_type.schema.property(key).is_some()
+        };
+        draft.fields.extend(crate::base::json::object(context).into_iter().filter(|(key, _)| allowed(key)));
+    }
+    if dry_run {
+        return writer.prepare(draft);
+    }
+    let written = writer.lock_and_write(draft);
+    let details = json!({"log_type": writer.log_type.name, "log_id": written.as_ref().ok().map(|log| &log.log_id), "size_bytes": written.as_ref().ok().map(Prepared::size)});
+    journal::record(workspace, "write", if written.is_ok() { "success" } else { "failure" }, details);
+    written
+}
+
+/// An update must start from the archived log, or the newest version would hold only the change.
+fn bring_back(workspace: &Workspace, log_id: &str, dry_run: bool) -> Result<bool> {
+    let archive = Archive::read(workspace)?;
+    if archive.index.is_purged(log_id) {
+        return Err(Error::new(format!("the id {log_id} was purged, so a log with it could never be archived"))
+            .hint("use another id"));
+    }
+    let Some(log) =
+        archive.index.newest().map(|entry| &entry.log).find(|log| log.log_id.eq_ignore_ascii_case(log_id)).cloned()
+    else {
+        return Ok(false);
+    };
+    match Archive::open(workspace, dry_run)?.restore(&[log], dry_run, &Silent)?.failed.pop() {
+        Some(failed) => {
+            Err(failed.error.context(format!("{log_id} is archived, and could not be brought back to be updated")))
+        }
+        None => Ok(true),
+    }
+}

@@ -1,0 +1,117 @@
+//! `init`: the config, this clone's settings and the hooks.
+
+use serde::Serialize;
+use serde_json::json;
+
+use crate::base::env::Env;
+use crate::base::error::{Error, Result};
+use crate::base::{fs, path};
+use crate::capture::hook::Hook;
+use crate::capture::install::{Installer, State};
+use crate::config::{self, ConfigFile};
+use crate::git::Repo;
+use crate::log::folder::Folder;
+use crate::log::journal;
+use crate::retention::Rules;
+use crate::store::Location;
+use crate::workspace::{self, Workspace};
+
+#[derive(Default)]
+pub struct Options {
+    pub force: bool,
+    pub global_hooks: bool,
+    pub store: Option<String>,
+    pub build: Option<String>,
+    pub share_transcripts: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum ConfigChange {
+    Created,
+    Kept,
+    Migrated,
+    Reset,
+}
+
+pub struct Setup {
+    pub workspace: Workspace,
+    pub config: ConfigChange,
+    /// Where the config that was replaced is.
+    pub backup: Option<String>,
+    pub hooks: Vec<(Hook, State)>,
+    pub lfs: Result<()>,
+}
+
+/// Checks all that it can before it writes anything.
+pub fn init(env: Env, repo: Repo, options: &Options) -> Result<Setup> {
+    let binary = env
+        .exe
+        .clone()
+        .ok_or_else(|| Error::new("could not find this program's own path").hint("run it by its full path"))?;
+    let store = options.store.as_deref().map(|url| Location::parse(url, &env.cwd)).transpose()?;
+    if let Some(Location::Git(remote)) = &store {
+        require_remote(&repo, remote)?;
+    }
+    let (config, backup) = write_config(&env, &repo, options.force)?;
+    let settings = [
+        ("logs.store", store.map(|store| store.url())),
+        ("logs.buildCommand", options.build.clone()),
+        ("logs.shareTranscripts", options.share_transcripts.then(|| "true".into())),
+    ];
+    for (key, value) in settings {
+        value.map(|value| repo.set_config(key, &value)).transpose()?;
+    }
+    let workspace = Workspace::open(env, repo)?;
+    workspace.remember_main_worktree()?;
+    Folder(&workspace)
+        .prepare()
+        .map_err(|error| error.context(format!("could not create {}", workspace.log_dir.display())))?;
+    let mut installer = Installer::new(&workspace.repo)?;
+    let (hooks, lfs) = (installer.install(&binary, options.global_hooks)?, installer.check_lfs());
+    journal::record(&workspace, "init", "success", json!({"config": config, "store": workspace.settings.store}));
+    Ok(Setup { workspace, config, backup, hooks, lfs })
+}
+
+fn require_remote(repo: &Repo, remote: &str) -> Result<()> {
+    if repo.config()?.contains_key(&format!("remote.{remote}.url")) {
+        return Ok(());
+    }
+    Err(Error::new(format!("this clone has no remote named {remote:?}"))
+        .hint(format!("add it first: git remote add {remote} URL")))
+}
+
+fn write_config(env: &Env, repo: &Repo, force: bool) -> Result<(ConfigChange, Option<String>)> {
+    let target = path::confine(&repo.worktree, config::FILE)?;
+    let (change, text) = if !target.exists() {
+        // A linked worktree goes by the main worktree's file until that is committed.
+        if repo.main_worktree().is_some_and(|main| main.join(config::FILE).exists()) && !force {
+            return Ok((ConfigChange::Kept, None));
+        }
+        (ConfigChange::Created, config::DEFAULT_FILE.to_owned())
+    } else if force {
+        (ConfigChange::Reset, config::DEFAULT_FILE.to_owned())
+    } else {
+        let Some(file) = ConfigFile::read(&repo.worktree)? else { return Ok((ConfigChange::Kept, None)) };
+        Rules::new(&file.parse()?.retention)?;
+        let mut value = file.value()?;
+        if !config::migrate(&mut value) {
+            return Ok((ConfigChange::Kept, None));
+        }
+        (ConfigChange::Migrated, serde_json::to_string_pretty(&value)? + "\n")
+    };
+    let old = fs::read(&target, u64::MAX)?.filter(|old| old != text.as_bytes());
+    let backup = old.map(|old| {
+        let name = format!("config.json.{}.backup", env.now.format("%Y%m%dT%H%M%SZ"));
+        // A 1.x file stays in sight, for the plugin's sake; one that `--force` replaced does not.
+        let backup = if change == ConfigChange::Migrated {
+            target.with_file_name(name)
+        } else {
+            workspace::state_dir(repo).join(name)
+        };
+        fs::write(&backup, old).map(|()| path::slashed(backup.strip_prefix(&repo.worktree).unwrap_or(&backup)))
+    });
+    let backup = backup.transpose()?;
+    fs::write(&target, text)?;
+    Ok((change, backup))
+}

@@ -1,0 +1,129 @@
+//! Drains the queue: in the background after a hook, or in the foreground for `sync`.
+
+use std::collections::HashSet;
+use std::time::Duration;
+
+use serde::Serialize;
+use serde_json::json;
+
+use super::retire;
+use crate::archive::Archive;
+use crate::base::error::{Error, Result};
+use crate::base::lock::Lock;
+use crate::base::{failpoint, fs};
+use crate::capture::queue::{self, Task};
+use crate::capture::{commit, rewrite};
+use crate::log::folder::Folder;
+use crate::log::journal;
+use crate::workspace::Workspace;
+
+const LOCK_FILE: &str = "worker.lock";
+
+#[derive(Default, Serialize)]
+pub struct Work {
+    pub done: usize,
+    pub archived: usize,
+    pub removed: usize,
+    /// Why each task that is still queued failed.
+    pub failed: Vec<String>,
+}
+
+/// Leaves at once if another worker is running: that one will see the new tasks.
+pub fn in_background(workspace: &Workspace) -> Result<()> {
+    let mut tried = HashSet::new();
+    // Looks again after letting go, for a task whose own worker found the lock still held.
+    while queue::pending(workspace)?.iter().any(|queued| !tried.contains(&queued.file)) {
+        let Some(_lock) = Lock::within(&workspace.state(LOCK_FILE), Duration::ZERO)? else { break };
+        drain(workspace, &mut tried, &mut Work::default())?;
+    }
+    Ok(())
+}
+
+pub fn sync(workspace: &Workspace) -> Result<Work> {
+    let mut work = Work::default();
+    {
+        let _lock = Lock::wait(&workspace.state(LOCK_FILE))?;
+        queue::schedule_upkeep(workspace)?;
+        drain(workspace, &mut HashSet::new(), &mut work)?;
+    }
+    retire::refresh_spares(workspace)?;
+    if let Err(error) = refresh_index(workspace) {
+        work.failed.push(error.with_fix());
+    }
+    work.failed.dedup();
+    journal::record(
+        workspace,
+        "sync",
+        if work.failed.is_empty() { "success" } else { "partial" },
+        json!({"done": work.done, "failed": work.failed.len()}),
+    );
+    Ok(work)
+}
+
+fn refresh_index(workspace: &Workspace) -> Result<()> {
+    let mut archive = Archive::lock(workspace)?;
+    archive.catch_up()?;
+    archive.save()?;
+    match archive.lost_objects()? {
+        0 => Ok(()),
+        lost => Err(Error::new(format!(
+            "{lost} archived objects were deleted from {}, as `git push --mirror` does",
+            archive.home.url()
+        ))
+        .hint("this clone has them; to put them back: git logs verify --repair")),
+    }
+}
+
+/// Tries each task once. One that fails stays queued, with the reason.
+fn drain(workspace: &Workspace, tried: &mut HashSet<std::path::PathBuf>, work: &mut Work) -> Result<()> {
+    for mut queued in queue::pending(workspace)?.into_iter().filter(|queued| tried.insert(queued.file.clone())) {
+        failpoint::reach("task")?;
+        match perform(workspace, &queued.task, work) {
+            Ok(()) => {
+                fs::remove(&queued.file)?;
+                work.done += 1;
+            }
+            Err(error) => {
+                let reason = workspace.printable(&error);
+                work.failed.push(reason.clone());
+                queued.error = Some(reason);
+                queued.save()?;
+            }
+        }
+    }
+    Ok(())
+}
+
+fn perform(workspace: &Workspace, task: &Task, work: &mut Work) -> Result<()> {
+    match task {
+        Task::Commit { commit, branch } => {
+            let Some(commit) = workspace.repo.commit(commit)? else { return Ok(()) };
+            let branch = workspace.repo.branches()?.into_iter().find(|name| Some(queue::branch_key(name)) == *branch);
+            let (changes, _lock) = (workspace.repo.changes(&commit), Folder(workspace).lock()?);
+            commit::record(workspace, branch.as_deref(), &commit, &changes)
+        }
+        Task::Rewrite { rewritten } => {
+            let _lock = Folder(workspace).lock()?;
+            rewrite::follow(workspace, rewritten)
+        }
+        Task::Upkeep => {
+            // Not kept in the queue when it fails, or every commit would start it again.
+            let report = retire::upkeep(workspace).and_then(|mut report| {
+                (work.archived, work.removed) =
+                    (work.archived + report.archived.len(), work.removed + report.removed.len());
+                report
+                    .failed
+                    .pop()
+                    .map_or(Ok(()), |failed| Err(failed.error.context(format!("could not archive {}", failed.log_id))))
+            });
+            let error = report.err().map(|error| workspace.printable(&error));
+            work.failed.extend(error.clone());
+            crate::capture::hook::note_run(
+                &crate::workspace::state_dir(&workspace.repo),
+                "upkeep",
+                workspace.now(),
+                error,
+            )
+        }
+    }
+}

@@ -1,0 +1,217 @@
+//! A log's text: YAML frontmatter between `---` lines, then a Markdown body.
+
+use serde_json::Value;
+
+use super::yaml;
+use crate::base::error::{Error, Result};
+use crate::base::json::Map;
+use crate::base::text;
+
+/// Marks the logs that git-logs wrote, and versions their layout.
+pub const VERSION_FIELD: &str = "git_logs_format";
+pub const VERSION: u64 = 1;
+/// Enough of a file to hold any frontmatter that is within the limit, even as UTF-16.
+pub const HEAD_LIMIT: usize = 2 * yaml::SIZE_LIMIT + 4096;
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Document {
+    pub fields: Map,
+    pub body: String,
+}
+
+/// A text cut at the frontmatter's fences.
+pub enum Parts<'a> {
+    Plain,
+    /// The closing line is missing, or is further on than was read.
+    Unclosed,
+    /// `frontmatter` starts with the opening line's break, so its lines are numbered as the file's.
+    Fenced {
+        frontmatter: &'a str,
+        body: &'a str,
+    },
+}
+
+pub fn split(text: &str) -> Parts<'_> {
+    let dashes = |line: &str| line.len() >= 3 && line.bytes().all(|byte| byte == b'-');
+    let text = text.trim_start();
+    let (opening, _) = text.split_once('\n').unwrap_or((text, ""));
+    if !dashes(opening.trim_end().trim_end_matches("yaml").trim_end_matches("yml").trim_end()) {
+        return Parts::Plain;
+    }
+    let rest = &text[opening.len()..];
+    let mut at = 0;
+    for line in rest.split_inclusive('\n') {
+        if dashes(line.trim_end()) || line.trim_end() == "..." {
+            return Parts::Fenced { frontmatter: &rest[..at], body: &rest[at + line.len()..] };
+        }
+        at += line.len();
+    }
+    Parts::Unclosed
+}
+
+impl Parts<'_> {
+    pub fn fields(&self) -> Result<Map> {
+        let fields = match *self {
+            Self::Plain => Err(Error::new("it has no YAML frontmatter (a block between two `---` lines at the top)")),
+            Self::Unclosed => Err(Error::new("its frontmatter has no closing `---` line within the limit of 256 KiB")),
+            Self::Fenced { frontmatter, .. } if frontmatter.len() > yaml::SIZE_LIMIT => {
+                Err(Error::new("its frontmatter is over the limit of 256 KiB"))
+            }
+            Self::Fenced { frontmatter, .. } => yaml::parse(frontmatter),
+        }?;
+        match fields.get(VERSION_FIELD).and_then(Value::as_u64) {
+            Some(version) if version > VERSION => Err(Error::newer_format("it", version, VERSION)),
+            _ => Ok(fields),
+        }
+    }
+}
+
+impl Document {
+    pub fn parse(bytes: &[u8]) -> Result<Self> {
+        let decoded = text::decode(bytes);
+        let parts = split(&decoded.text);
+        let body = if let Parts::Fenced { body, .. } = parts { body.trim_start_matches('\n') } else { "" };
+        Ok(Self { fields: parts.fields()?, body: body.to_owned() })
+    }
+
+    pub fn frontmatter(&self) -> Result<String> {
+        yaml::render(&self.fields)
+    }
+}
+
+/// The first of `names` that has a value, however its key is spelt.
+pub fn field<'a>(fields: &'a Map, names: &[&str]) -> Option<&'a Value> {
+    let filled = |value: &&Value| !value.is_null() && value.as_str().is_none_or(|text| !text.trim().is_empty());
+    names.iter().find_map(|name| {
+        fields
+            .get(*name)
+            .or_else(|| fields.iter().find(|(key, _)| text::same_name(key, name)).map(|(_, value)| value))
+            .filter(filled)
+    })
+}
+
+/// As [`field`], for a single value as text.
+pub fn text_field(fields: &Map, names: &[&str]) -> Option<String> {
+    match field(fields, names)? {
+        Value::String(text) => Some(text.clone()),
+        Value::Array(_) | Value::Object(_) => None,
+        other => Some(other.to_string()),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+    use serde_json::json;
+
+    use super::*;
+    use crate::testing::seeded;
+
+    fn fields(text: &str) -> Result<Value> {
+        Document::parse(text.as_bytes()).map(|document| document.fields.into())
+    }
+
+    #[test]
+    fn fences_as_people_write_them_read_alike() {
+        for text in [
+            "---\na: b\n---\nx",
+            "\n\n---  \r\na: b\r\n...\r\nx",
+            "\u{feff}---yaml\na: b\n---",
+            "----\n{\"a\": \"b\"}\n----\n",
+        ] {
+            assert_eq!(fields(text).unwrap(), json!({"a": "b"}), "{text:?}");
+        }
+    }
+
+    #[test]
+    fn ids_that_look_like_numbers_keep_their_spelling() {
+        let text = "---\ncommit_sha: 1234e56\nbuild_id: 0123456\nversion: 1.10\nbranch: no\ncommits: [1e10, 1e999]\nexit_code: 2\n---\n";
+        let expected = json!({"commit_sha": "1234e56", "build_id": "0123456", "version": "1.10", "branch": "no", "commits": ["1e10", "1e999"], "exit_code": 2});
+        assert_eq!(fields(text).unwrap(), expected);
+    }
+
+    #[test]
+    fn input_past_a_limit_is_refused_by_name() {
+        let levels = (1..12).map(|n| format!("l{n}: &l{n} [{}]\n", vec![format!("*l{}", n - 1); 9].join(",")));
+        let bomb = format!("l0: &l0 [x]\n{}", levels.collect::<String>());
+        let wide = format!("a: &a {}\nb: [{}]\n", "x".repeat(200_000), vec!["*a"; 90].join(","));
+        let deep = format!("a: {}{}\n", "[".repeat(33), "]".repeat(33));
+        for frontmatter in
+            [bomb, wide, deep, format!("a: {}\n", "[".repeat(100_000)), format!("a: {}\n", "x".repeat(300_000))]
+        {
+            let message = fields(&format!("---\n{frontmatter}---\n")).map(drop).unwrap_err().message;
+            assert!(message.contains("limit"), "{message}");
+        }
+        assert!(fields("---\ngit_logs_format: 2\n---\n").unwrap_err().message.contains("format version 2"));
+    }
+
+    fn any_value() -> impl Strategy<Value = Value> {
+        let leaf = prop_oneof![
+            any_text().prop_map(Value::from),
+            any::<i64>().prop_map(Value::from),
+            any::<bool>().prop_map(Value::from),
+            Just(json!(0.5)),
+            Just(Value::Null)
+        ];
+        leaf.prop_recursive(3, 12, 4, |inner| {
+            prop_oneof![
+                proptest::collection::vec(inner.clone(), 0..4).prop_map(Value::from),
+                any_map(inner).prop_map(Value::from)
+            ]
+        })
+    }
+
+    fn any_map(value: impl Strategy<Value = Value>) -> impl Strategy<Value = Map> {
+        proptest::collection::vec((any_text(), value), 0..4).prop_map(Map::from_iter)
+    }
+
+    fn any_text() -> impl Strategy<Value = String> {
+        prop_oneof![
+            "(?s).{0,12}",
+            r#"(---|\.\.\.|no|~|<<|=|null|[0-9e_.: #\n\r"'-]|\x{85}|\x{2028}|\x{feff}|\x{ffff}){0,5}"#
+        ]
+    }
+
+    proptest! {
+        #![proptest_config(seeded(1500))]
+
+        #[test]
+        fn any_fields_read_back_unchanged(fields in any_map(any_value())) {
+            let document = Document { fields, body: "text\n".into() };
+            let text = format!("---\n{}---\n\n{}", document.frontmatter().unwrap(), document.body);
+            prop_assert_eq!(Document::parse(text.as_bytes()).map_err(|error| format!("{error}\n{text}")), Ok(document));
+        }
+
+        #[test]
+        fn the_reader_never_panics(text in r#"(---\n)?([a-z]: |[-\[\]{}&*!|>'"%?:, \n\t]|<<|\.\.\.|é){0,40}(\n---\n)?"#, noise in any::<Vec<u8>>()) {
+            for bytes in [text.as_bytes(), &noise, &[text.as_bytes(), &noise].concat()] {
+                if let Err(error) = Document::parse(bytes) {
+                    prop_assert!(error.message.contains("frontmatter"), "{}", error);
+                }
+            }
+        }
+    }
+
+    #[test]
+    #[ignore = "needs GIT_LOGS_CORPUS"]
+    fn corpus_frontmatter_is_read_or_refused_with_a_cause() {
+        let mut refused = Vec::new();
+        for entry in std::fs::read_dir(crate::base::env::corpus().join("frontmatter")).unwrap().map(Result::unwrap) {
+            let name = entry.file_name().into_string().unwrap();
+            match Document::parse(&std::fs::read(entry.path()).unwrap()) {
+                Ok(document) => {
+                    assert_eq!(document.fields.is_empty(), name.contains("empty"), "{name}");
+                    let date = text_field(&document.fields, &["date"]);
+                    let date = date.filter(|date| date.starts_with("20"));
+                    assert!(date.is_none_or(|date| crate::base::time::parse(&date).is_ok()), "{name}");
+                }
+                Err(error) => refused.push((name, error.message.contains("frontmatter"))),
+            }
+        }
+        refused.sort();
+        assert_eq!(
+            refused,
+            ["bad-yaml.md", "no-frontmatter.md", "toml.md", "zero-bytes.md"].map(|name| (name.to_owned(), true))
+        );
+    }
+}

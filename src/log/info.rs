@@ -1,0 +1,113 @@
+//! What lists, rules and the index need to know of a log, read leniently from its frontmatter.
+
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use super::document::{field, text_field};
+use super::schema::ISSUE_FIELD;
+use super::types::{Types, UNTYPED};
+use crate::base::issue::Issue;
+use crate::base::json::Map;
+use crate::base::time::{self, Time};
+
+/// The names under which the plugin and its successor wrote the same things.
+pub const TYPE_NAMES: [&str; 2] = ["log_type", "type"];
+pub const TITLE_NAMES: [&str; 2] = ["title", "issue_title"];
+pub const DATE_NAMES: [&str; 6] = ["date", "started", "timestamp", "started_at", "created_at", "created"];
+pub const ISSUE_NAMES: [&str; 2] = [ISSUE_FIELD, "issue"];
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct LogInfo {
+    pub log_id: String,
+    pub log_type: String,
+    /// Below the log folder, with `/` between the parts.
+    pub path: String,
+    pub title: String,
+    pub status: String,
+    pub date: Option<Time>,
+    pub issue_number: Option<Issue>,
+    /// Further issues, of work that moved between branches.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub other_issues: Vec<Issue>,
+    pub branch: Option<String>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub commits: Vec<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub environment: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub audit_type: Option<String>,
+    #[serde(rename = "original_size_bytes")]
+    pub size: u64,
+}
+
+impl LogInfo {
+    /// `None` if neither the fields nor the place make this a log. `warn` hears of values that
+    /// could not be read.
+    pub fn read(path: &str, size: u64, fields: &Map, types: &Types, warn: &mut dyn FnMut(String)) -> Option<Self> {
+        let log_type = type_of(path, fields, types)?;
+        let own_date = types.get(&log_type).map(|log_type| log_type.traits.date_field.clone()).unwrap_or_default();
+        let date = text_field(fields, &[&own_date]).or_else(|| text_field(fields, &DATE_NAMES));
+        let date = date.and_then(|date| {
+            time::parse(&date).map_err(|cause| warn(format!("its age is unknown, so it is kept: {cause}"))).ok()
+        });
+        let word = |name: &str| text_field(fields, &[name]).map(|word| word.trim().to_lowercase());
+        let list = |name: &str| fields.get(name).and_then(Value::as_array).into_iter().flatten();
+        let issue_number = field(fields, &ISSUE_NAMES).and_then(Issue::from_value);
+        let commits = list("commits").filter_map(|commit| commit.as_str().map(str::to_owned));
+        let mut commits: Vec<_> = commits.collect();
+        commits.extend(text_field(fields, &["commit_sha"]).filter(|commit| !commits.contains(commit)));
+        let log_id = id_of(path).to_owned();
+        Some(Self {
+            title: text_field(fields, &TITLE_NAMES).unwrap_or_else(|| log_id.clone()),
+            status: word("status").unwrap_or_else(|| "unknown".into()),
+            other_issues: list("issues")
+                .filter_map(Issue::from_value)
+                .filter(|issue| Some(issue) != issue_number.as_ref())
+                .collect(),
+            branch: text_field(fields, &["branch"]),
+            environment: word("environment"),
+            audit_type: word("audit_type"),
+            path: path.to_owned(),
+            log_id,
+            log_type,
+            date,
+            issue_number,
+            commits,
+            size,
+        })
+    }
+
+    pub fn issues(&self) -> impl Iterator<Item = &Issue> {
+        self.issue_number.iter().chain(&self.other_issues)
+    }
+
+    pub fn is_of(&self, issue: &Issue) -> bool {
+        self.issues().any(|own| own == issue)
+    }
+}
+
+pub fn id_of(path: &str) -> &str {
+    let name = path.rsplit('/').next().unwrap_or(path);
+    if is_markdown(name) { &name[..name.len() - 3] } else { name }
+}
+
+pub fn is_markdown(name: &str) -> bool {
+    name.len() > 3 && name.as_bytes()[name.len() - 3..].eq_ignore_ascii_case(b".md")
+}
+
+/// The type whose folder the path is in.
+pub fn folder_type<'a>(path: &str, types: &'a Types) -> Option<&'a str> {
+    types.canonical(path.split_once('/')?.0)
+}
+
+pub fn type_of(path: &str, fields: &Map, types: &Types) -> Option<String> {
+    if let Some(stated) = text_field(fields, &TYPE_NAMES[..1]) {
+        // The name becomes part of a store's key.
+        let own = Some(stated.trim().to_lowercase()).filter(|name| crate::base::path::is_portable_name(name));
+        return Some(types.canonical(&stated).map(str::to_owned).or(own).unwrap_or_else(|| UNTYPED.into()));
+    }
+    // Other tools use `type` too, so it counts only when it names one of ours.
+    let stated = text_field(fields, &TYPE_NAMES[1..]).and_then(|name| types.canonical(&name));
+    stated.or_else(|| folder_type(path, types)).map(str::to_owned)
+}

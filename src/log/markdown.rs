@@ -1,0 +1,123 @@
+//! Puts people's text into Markdown so that it cannot end a code block, open a section or swallow
+//! what follows. Text is changed no more than that needs.
+
+use crate::base::text;
+
+/// HTML that hides or takes in the lines after it.
+const STRUCTURAL_HTML: [&str; 12] =
+    ["!", "?", "details", "/details", "summary", "/summary", "script", "style", "pre", "textarea", "iframe", "img"];
+
+/// Follows code fences from line to line.
+#[derive(Default)]
+pub struct Fences(Option<(char, usize)>);
+
+impl Fences {
+    /// Whether the line is part of a code block, its fences included.
+    pub fn feed(&mut self, line: &str) -> bool {
+        match (self.0, fence(line)) {
+            (None, Some((mark, length, info))) if mark == '~' || !info.contains('`') => self.0 = Some((mark, length)),
+            (Some(open), Some((mark, length, ""))) if mark == open.0 && length >= open.1 => self.0 = None,
+            (None, _) => return false,
+            _ => {}
+        }
+        true
+    }
+
+    pub fn is_open(&self) -> bool {
+        self.0.is_some()
+    }
+}
+
+/// A fence line's character, length and info string.
+pub fn fence(line: &str) -> Option<(char, usize, &str)> {
+    let text = unindented(line)?;
+    let mark = text.chars().next().filter(|mark| ['`', '~'].contains(mark))?;
+    let info = text.trim_start_matches(mark);
+    Some((mark, text.len() - info.len(), info.trim())).filter(|(_, length, _)| *length >= 3)
+}
+
+/// A heading line's level and text.
+pub fn heading(line: &str) -> Option<(usize, &str)> {
+    let text = unindented(line)?.trim_end();
+    let title = text.trim_start_matches('#');
+    let level = text.len() - title.len();
+    ((1..=6).contains(&level) && (title.is_empty() || title.starts_with([' ', '\t']))).then_some((level, title.trim()))
+}
+
+fn unindented(line: &str) -> Option<&str> {
+    let text = line.trim_start_matches(' ');
+    (line.len() - text.len() < 4).then_some(text)
+}
+
+pub fn longest_run(text: &str, mark: char) -> usize {
+    if text.contains(mark) { text.split(|c| c != mark).map(str::len).max().unwrap_or(0) } else { 0 }
+}
+
+/// Text inside a line.
+pub fn inline(text: &str) -> String {
+    let mut out = String::new();
+    push_without_html(&text::one_line(text), &mut out);
+    out
+}
+
+/// A code span around the text.
+pub fn code(text: &str) -> String {
+    let text = text::one_line(text);
+    let ticks = "`".repeat(longest_run(&text, '`') + 1);
+    let space = if ticks.len() > 1 { " " } else { "" };
+    if text.is_empty() { text } else { format!("{ticks}{space}{text}{space}{ticks}") }
+}
+
+/// Markdown of the writer's own, below a heading of `level`: its headings move under that one,
+/// and a code block that it leaves open is closed.
+pub fn prose(text: &str, level: usize) -> String {
+    let (mut fences, mut out) = (Fences::default(), String::with_capacity(text.len()));
+    let top = text.lines().filter(|line| !fences.feed(line)).filter_map(heading).map(|(level, _)| level).min();
+    let shift = (level.max(2) + 1).saturating_sub(top.unwrap_or(6));
+    let (mut fences, mut after_text) = (Fences::default(), false);
+    for line in text.trim_matches('\n').lines() {
+        if fences.feed(line) {
+            out.push_str(line);
+        } else if let Some((own, title)) = heading(line) {
+            out.push_str(&"#".repeat((own + shift).min(6)));
+            out.push(' ');
+            push_without_html(title, &mut out);
+        } else {
+            // Under a line of text, `---` and `===` would make it a heading.
+            let rule = line.trim();
+            if after_text
+                && !rule.is_empty()
+                && (rule.bytes().all(|byte| byte == b'-') || rule.bytes().all(|byte| byte == b'='))
+            {
+                out.push('\n');
+            }
+            push_without_html(line, &mut out);
+        }
+        after_text = !line.trim().is_empty();
+        out.push('\n');
+    }
+    match fences.0 {
+        Some((mark, length)) => out.extend(std::iter::repeat_n(mark, length)),
+        None => drop(out.pop()),
+    }
+    out
+}
+
+fn push_without_html(line: &str, out: &mut String) {
+    let mut at = 0;
+    for (start, _) in line.match_indices('<') {
+        let tag = &line.as_bytes()[start + 1..];
+        let named = |name: &&str| tag.get(..name.len()).is_some_and(|word| word.eq_ignore_ascii_case(name.as_bytes()));
+        let ends =
+            |name: &&str| name.len() == 1 || tag.get(name.len()).is_none_or(|next| !next.is_ascii_alphanumeric());
+        let escaped = line[..start].bytes().rev().take_while(|&byte| byte == b'\\').count() % 2 == 1;
+        let in_code =
+            line[..start].ends_with('`') && line[start..].contains('`') && line[..start].matches('`').count() % 2 == 1;
+        if STRUCTURAL_HTML.iter().any(|name| named(name) && ends(name)) && !escaped && !in_code {
+            out.push_str(&line[at..start]);
+            out.push('\\');
+            at = start;
+        }
+    }
+    out.push_str(&line[at..]);
+}

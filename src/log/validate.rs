@@ -1,0 +1,98 @@
+//! Checks a log on disk: its schema, its required sections, and leftover secrets.
+
+use serde_json::Value;
+
+use super::document::{self, Document, VERSION_FIELD};
+use super::info::{self, DATE_NAMES, ISSUE_NAMES, TITLE_NAMES, TYPE_NAMES};
+pub use super::schema::Problem;
+use super::types::{LogType, Types};
+use super::{secrets, sections};
+use crate::base::error::Result;
+use crate::base::json::Map;
+use crate::workspace::Workspace;
+
+/// All that is wrong with the log at `path`, below the log folder or anywhere else.
+pub fn check(workspace: &Workspace, types: &Types, path: &str, bytes: &[u8]) -> Result<Vec<Problem>> {
+    let redactor = workspace.redactor()?;
+    let mut problems = match Document::parse(bytes) {
+        Ok(document) => check_document(types, path, document)?,
+        Err(error) => vec![Problem::new("frontmatter", error.with_fix())],
+    };
+    for problem in &mut problems {
+        problem.problem = redactor.redact(&problem.problem).into_owned();
+    }
+    problems.extend(secrets::find(redactor, path, &mut &*bytes)?);
+    Ok(problems)
+}
+
+fn check_document(types: &Types, path: &str, document: Document) -> Result<Vec<Problem>> {
+    let Some(name) = info::type_of(path, &document.fields, types) else {
+        return Ok(vec![Problem::new("log_type", "is required")]);
+    };
+    if types.canonical(&name).is_none() {
+        return Ok(vec![Problem::new("log_type", types.unknown(&name).to_string())]);
+    }
+    let log_type = types.get(&name)?;
+    let ours = document.fields.contains_key(VERSION_FIELD);
+    let mut problems = Vec::new();
+    let mut fields = log_type.schema.normalise(
+        with_own_names(&log_type, document.fields),
+        &log_type.traits.date_field,
+        &mut problems,
+    );
+    fields.retain(|_, value| !value.is_null());
+    fields.shift_remove(VERSION_FIELD);
+    let id_field = &log_type.traits.id_field;
+    let in_log_folder = std::path::Path::new(path).is_relative();
+    if ours && in_log_folder && fields.get(id_field).is_some_and(|id| id != info::id_of(path)) {
+        problems.push(Problem::new(id_field, "differs from the file's name"));
+    }
+    check_fields(&log_type, &fields, &mut problems)?;
+    // These went into the body when the log was written.
+    problems.retain(|problem| problem.field != "body" && !log_type.traits.body_fields.contains(&problem.field));
+    // Other tools write the built-in types with other sections.
+    if ours || log_type.from_project {
+        problems.extend(
+            missing_sections(&log_type, &document.body)
+                .map(|section| Problem::new(&format!("section {section}"), "is required")),
+        );
+    }
+    Ok(problems)
+}
+
+/// Adds this type's names for the fields that the plugin and its successor called otherwise.
+pub(super) fn with_own_names(log_type: &LogType, mut fields: Map) -> Map {
+    let traits = &log_type.traits;
+    let aliases: [(&str, &[&str]); 5] = [
+        ("log_type", &TYPE_NAMES),
+        ("title", &TITLE_NAMES),
+        (&traits.date_field, &DATE_NAMES),
+        (&traits.id_field, &["id", "log_id"]),
+        ("issue_number", &ISSUE_NAMES),
+    ];
+    for (own, others) in aliases {
+        if document::field(&fields, &[own]).is_none()
+            && let Some(value) = document::field(&fields, others).cloned()
+            && (own != "issue_number" || crate::base::issue::Issue::from_value(&value).is_some())
+        {
+            fields.insert(own.to_owned(), value);
+        }
+    }
+    let key = fields.keys().find(|key| crate::base::text::same_name(key, "log_type")).cloned();
+    fields.insert(key.unwrap_or_else(|| "log_type".into()), log_type.name.as_str().into());
+    fields
+}
+
+/// The schema, and the fields that every type requires whatever its schema says.
+pub(super) fn check_fields(log_type: &LogType, fields: &Map, problems: &mut Vec<Problem>) -> Result<()> {
+    for field in ["title", "status", &log_type.traits.id_field, &log_type.traits.date_field] {
+        if document::field(fields, &[field]).is_none() {
+            problems.push(Problem::new(field, "is required"));
+        }
+    }
+    log_type.schema.check(&Value::Object(fields.clone()), problems)
+}
+
+pub(super) fn missing_sections<'a>(log_type: &'a LogType, body: &'a str) -> impl Iterator<Item = &'a String> {
+    log_type.traits.required_sections.iter().filter(|section| !sections::has_heading(body, section))
+}

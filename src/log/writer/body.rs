@@ -1,0 +1,86 @@
+//! Divides a log's data between the frontmatter and the body, so that none of it is dropped.
+
+use std::collections::BTreeSet;
+
+use serde_json::Value;
+
+use super::Writer;
+use crate::base::error::Result;
+use crate::base::json::Map;
+use crate::base::text;
+use crate::log::document::Document;
+use crate::log::markdown;
+use crate::log::sections::{FREE_SECTION, Renderings, Sections};
+use crate::log::template;
+
+const BODY: &str = "body";
+/// A field of unknown purpose that is longer than this goes to the body.
+const LONG_FIELD: usize = 16 * 1024;
+
+pub fn render(writer: &Writer, mut fields: Map, old: Option<&Document>, append: bool) -> Result<Document> {
+    let (new, in_body) = sections(writer, &fields)?;
+    let sections = match old {
+        None => new,
+        Some(old) => {
+            let mut frontmatter = fields.clone();
+            frontmatter.retain(|key, _| !in_body.contains(key));
+            let mut probe = fields.clone();
+            for variable in &writer.log_type.template()?.variables {
+                if !append && is_body_field(writer, variable) {
+                    probe.entry(variable).or_insert("x".into());
+                }
+            }
+            let render = |fields: &Map| sections(writer, fields).map(|(sections, _)| sections);
+            let probe = if append { Sections::default() } else { render(&probe)? };
+            let renderings = Renderings { before: render(&old.fields)?, after: render(&frontmatter)?, probe, new };
+            let mut sections = Sections::parse(&old.body);
+            sections.update(&renderings, append);
+            sections
+        }
+    };
+    fields.retain(|key, _| !in_body.contains(key));
+    Ok(Document { fields, body: sections.join() })
+}
+
+/// The rendered sections, and the fields that they make needless in the frontmatter.
+fn sections(writer: &Writer, fields: &Map) -> Result<(Sections, BTreeSet<String>)> {
+    let template = writer.log_type.template()?;
+    let rendered = template.render(fields.iter().map(|(key, value)| (key.as_str(), value)))?;
+    // Once more as a whole: the template's words can make a value a secret, and removing control
+    // characters can join the halves of one.
+    let mut sections = Sections::parse(&writer.redactor.redact(&rendered.text));
+    let mut in_body = BTreeSet::new();
+    for (key, value) in fields.iter().filter(|(key, _)| *key != BODY) {
+        let printed = rendered.printed.contains(key);
+        let long =
+            !is_listed(writer, key) && value.as_str().map_or_else(|| value.to_string().len(), str::len) > LONG_FIELD;
+        if long && !printed {
+            sections.push(&markdown::inline(key), &writer.redactor.redact(&template::as_block(value)));
+        }
+        if long || (printed && is_body_field(writer, key)) {
+            in_body.insert(key.clone());
+        }
+    }
+    if let Some(body) = fields.get(BODY) {
+        let text = match body {
+            _ if rendered.printed.contains(BODY) => String::new(),
+            Value::String(body) => text::clean(body).into_owned(),
+            other => template::as_block(other),
+        };
+        if !text.trim().is_empty() {
+            sections.push(FREE_SECTION, &writer.redactor.redact(&text));
+        }
+        in_body.insert(BODY.into());
+    }
+    Ok((sections, in_body))
+}
+
+fn is_body_field(writer: &Writer, key: &str) -> bool {
+    key == BODY || writer.log_type.traits.body_fields.iter().any(|field| field == key)
+}
+
+/// Fields that lists and validation read, which must stay in the frontmatter whatever their size.
+fn is_listed(writer: &Writer, key: &str) -> bool {
+    ["title", "commits"].contains(&key)
+        || (writer.log_type.schema.required().any(|field| field == key) && !is_body_field(writer, key))
+}

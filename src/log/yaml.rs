@@ -1,0 +1,136 @@
+//! Frontmatter to and from YAML, within fixed bounds.
+
+use std::collections::BTreeMap;
+use std::fmt;
+
+use serde::de::{Deserializer, IgnoredAny, MapAccess, Visitor};
+use serde::{Serialize, Serializer};
+use serde_json::Value;
+use serde_saphyr::{DoubleQuoted, NonFiniteFloatPolicy, Options};
+
+use crate::base::error::{Error, Result};
+use crate::base::json::Map;
+
+pub const SIZE_LIMIT: usize = 256 * 1024;
+pub const DEPTH_LIMIT: usize = 32;
+
+fn options() -> Options {
+    let mut options = serde_saphyr::options! {
+        budget: serde_saphyr::budget! {
+            max_depth: DEPTH_LIMIT,
+            max_events: 300_000,
+            max_aliases: 1000,
+            max_recorded_anchor_events: 50_000,
+            max_total_scalar_bytes: 4 * SIZE_LIMIT,
+        },
+        strict_booleans: true,
+        leading_zero_numbers_as_strings: true,
+        non_finite_float_policy: NonFiniteFloatPolicy::AsString,
+        with_snippet: false,
+    };
+    options.alias_limits.max_total_replayed_events = 50_000;
+    options
+}
+
+pub fn parse(text: &str) -> Result<Map> {
+    let fault = |cause: serde_saphyr::Error| {
+        let cause = cause.to_string();
+        let limit = ["budget", "limit", "depth"].iter().any(|word| cause.to_ascii_lowercase().contains(word));
+        let what = if limit { "is past its limits (32 levels, bounded aliases)" } else { "is not valid YAML" };
+        Error::new(format!("the frontmatter {what}: {}", cause.lines().next().unwrap_or_default()))
+    };
+    let mut fields = match serde_saphyr::from_str_with_options(text, options()).map_err(fault)? {
+        Value::Object(fields) => fields,
+        Value::Null => Map::new(),
+        _ => return Err(Error::new("the frontmatter is not a list of `key: value` lines")),
+    };
+    // `1234e56` is a commit and `1.10` a version, so such fields are read again as they were spelt.
+    let misread =
+        |value: &Value| value.is_number() || value.as_array().is_some_and(|items| items.iter().any(Value::is_number));
+    let keys: BTreeMap<_, _> = fields
+        .iter()
+        .filter(|(key, value)| is_text(key) && misread(value))
+        .map(|(key, value)| (key.clone(), value.is_array()))
+        .collect();
+    if !keys.is_empty() {
+        let spelt = serde_saphyr::with_deserializer_from_str_with_options(text, options(), |yaml| {
+            yaml.deserialize_map(Spelling(&keys))
+        });
+        fields.extend(spelt.unwrap_or_default());
+    }
+    Ok(fields)
+}
+
+fn is_text(key: &str) -> bool {
+    let key = key.to_ascii_lowercase();
+    ["id", "title", "issue_title", "branch", "version", "commit", "commits"].contains(&key.as_str())
+        || key.ends_with("_id")
+        || key.ends_with("_sha")
+}
+
+/// Reads the given keys, each a list or not, as text.
+struct Spelling<'a>(&'a BTreeMap<String, bool>);
+
+impl<'de> Visitor<'de> for Spelling<'_> {
+    type Value = Map;
+
+    fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str("a mapping")
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<Map, A::Error> {
+        let mut fields = Map::new();
+        while let Some(key) = map.next_key::<String>()? {
+            match self.0.get(&key) {
+                Some(true) => drop(fields.insert(key, map.next_value::<Vec<String>>()?.into())),
+                Some(false) => drop(fields.insert(key, map.next_value::<String>()?.into())),
+                None => drop(map.next_value::<IgnoredAny>()?),
+            }
+        }
+        Ok(fields)
+    }
+}
+
+/// YAML that 1.1 and 1.2 parsers read alike.
+pub fn render(fields: &Map) -> Result<String> {
+    let options = serde_saphyr::ser_options! { prefer_block_scalars: false, compact_list_indent: false };
+    serde_saphyr::to_string_with_options(&Fields(fields), options)
+        .map_err(|cause| Error::new(format!("could not write the frontmatter: {cause}")))
+}
+
+pub fn depth(value: &Value) -> usize {
+    match value {
+        Value::Array(items) => 1 + items.iter().map(depth).max().unwrap_or(0),
+        Value::Object(fields) => 1 + fields.values().map(depth).max().unwrap_or(0),
+        _ => 0,
+    }
+}
+
+struct Fields<'a>(&'a Map);
+struct Node<'a>(&'a Value);
+struct Text<'a>(&'a str);
+
+impl Serialize for Fields<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_map(self.0.iter().map(|(key, value)| (key, Node(value))))
+    }
+}
+
+impl Serialize for Node<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        match self.0 {
+            Value::String(text) => Text(text).serialize(serializer),
+            Value::Array(items) => serializer.collect_seq(items.iter().map(Node)),
+            Value::Object(fields) => Fields(fields).serialize(serializer),
+            other => other.serialize(serializer),
+        }
+    }
+}
+
+impl Serialize for Text<'_> {
+    /// Only simple words go unquoted; the serializer quotes those of them that parsers differ on.
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let simple = self.0.chars().all(|c| c.is_alphanumeric() || " _-./".contains(c));
+        if simple { serializer.serialize_str(self.0) } else { DoubleQuoted(self.0).serialize(serializer) }
+    }
+}

@@ -1,0 +1,195 @@
+//! Finds what stops logs from being captured or kept, and the fix for each.
+
+use serde::Serialize;
+
+use crate::archive::{self, Archive};
+use crate::base::env::Env;
+use crate::base::error::{Error, Result};
+use crate::base::fs::Staged;
+use crate::base::{text, time};
+use crate::capture::hook::{self, Hook};
+use crate::capture::install::{self, Installer, State};
+use crate::capture::{branch, queue};
+use crate::config;
+use crate::git::Repo;
+use crate::log::folder::Folder;
+use crate::log::types::Types;
+use crate::log::writer::{Draft, Writer};
+use crate::retention::Rules;
+use crate::workspace::Workspace;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Level {
+    Ok,
+    /// Worth knowing; logs are still captured.
+    Note,
+    Problem,
+}
+
+#[derive(Serialize)]
+pub struct Finding {
+    pub check: String,
+    pub level: Level,
+    pub message: String,
+    pub fix: Option<String>,
+}
+
+#[derive(Default)]
+struct Findings(Vec<Finding>);
+
+impl Findings {
+    fn add(&mut self, check: &str, level: Level, message: impl Into<String>, fix: Option<String>) {
+        self.0.push(Finding { check: check.to_owned(), level, message: message.into(), fix });
+    }
+
+    fn note(&mut self, check: &str, message: impl Into<String>, fix: impl Into<String>) {
+        self.add(check, Level::Note, message, Some(fix.into()).filter(|fix| !fix.is_empty()));
+    }
+
+    /// `result` says what is well, or what is wrong.
+    fn judge(&mut self, check: &str, result: Result<String>) {
+        match result {
+            Ok(message) => self.add(check, Level::Ok, message, None),
+            Err(error) => self.add(check, Level::Problem, error.to_string(), error.hints.into_iter().next()),
+        }
+    }
+}
+
+/// Goes on past a broken config, since that is when it is needed.
+pub fn examine(env: Env, repo: Repo) -> Result<Vec<Finding>> {
+    let mut findings = Findings::default();
+    findings.judge("program", program(&env, &repo));
+    if env.get("GIT_LOGS") == Some("0") {
+        findings.judge("environment", Err(Error::new("GIT_LOGS=0 turns the hooks off").hint("unset GIT_LOGS")));
+    }
+    let installer = Installer::new(&repo)?;
+    for hook in Hook::ALL {
+        examine_hook(&repo, &installer, hook, &mut findings)?;
+    }
+    if let Err(error) = installer.check_lfs() {
+        findings.judge("git-lfs", Err(error));
+    }
+    match Workspace::open(env, repo) {
+        Ok(workspace) => examine_workspace(&workspace, &mut findings)?,
+        Err(error) => findings.judge("config", Err(error)),
+    }
+    Ok(findings.0)
+}
+
+fn program(env: &Env, repo: &Repo) -> Result<String> {
+    let recorded = install::recorded_binary(repo)?
+        .ok_or_else(|| Error::new("git-logs is not set up in this clone").hint("git logs init"))?;
+    let name = format!("git-logs{}", std::env::consts::EXE_SUFFIX);
+    let on_path = std::env::split_paths(env.get("PATH").unwrap_or_default())
+        .map(|dir| dir.join(&name))
+        .find(|file| file.is_file());
+    match on_path {
+        _ if recorded.is_file() => Ok(recorded.display().to_string()),
+        Some(found) => Ok(format!(
+            "{}, from PATH, because {} is gone; for GUI clients run: git logs init",
+            found.display(),
+            recorded.display()
+        )),
+        None => Err(Error::new(format!("the hooks call {}, which is gone", recorded.display())).hint("git logs init")),
+    }
+}
+
+fn examine_hook(repo: &Repo, installer: &Installer, hook: Hook, findings: &mut Findings) -> Result<()> {
+    let (last, failure) = hook::last_runs(repo, hook.name())?;
+    let result = match (installer.state(hook)?, &last) {
+        (State::Missing, _) => {
+            Err(Error::new(format!("not installed in {}, or replaced by another tool", installer.dir.display()))
+                .hint("git logs init"))
+        }
+        (State::NeedsPaste { why, file, paste }, _) => Err(Error::new(format!("not installed: {why}"))
+            .hint(format!("paste this near the top of {}:\n{paste}", file.display()))),
+        (_, Some(hook::LastRun { at, error: Some(error) })) => {
+            Err(Error::new(format!("its last run, at {}, failed: {error}", time::format(*at)))
+                .hint("mend that; this clears when the hook next succeeds"))
+        }
+        (State::Installed { how }, _) => {
+            let ran =
+                last.as_ref().map_or("has not run yet".into(), |last| format!("last ran {}", time::format(last.at)));
+            Ok(format!("installed{}{how}; {ran}", if how.is_empty() { "" } else { ", " }))
+        }
+    };
+    findings.judge(hook.name(), result);
+    if let Some(hook::LastRun { at, error: Some(error) }) =
+        failure.filter(|_| last.is_some_and(|last| last.error.is_none()))
+    {
+        findings.note(hook.name(), format!("its last error, at {}: {error}", time::format(at)), "");
+    }
+    Ok(())
+}
+
+fn examine_workspace(workspace: &Workspace, findings: &mut Findings) -> Result<()> {
+    findings.judge("config", usable_config(workspace));
+    if let Some(file) = &workspace.config_file {
+        file.warnings().into_iter().for_each(|warning| findings.note("config", warning, ""));
+        let inert = config::inert_keys(&file.value()?);
+        if !inert.is_empty() {
+            findings.note("config", format!("these settings are kept but have no effect: {}", inert.join(", ")), "");
+        }
+    }
+    if !workspace.settings.redact {
+        findings.note("config", "secrets are not redacted in this clone", "git config --unset logs.redact");
+    }
+    findings.judge("log folder", writable(workspace));
+    let missing = Folder(workspace).missing().len();
+    if missing > 0 {
+        findings.note("log folder", format!("{} deleted from it", text::count(missing, "log")), "git logs restore");
+    }
+    if archive::facts::gather(workspace)?.tracked.contains(archive::INDEX_FILE) {
+        let fix = format!("git rm --cached {}", text::shell_word(&workspace.shown(archive::INDEX_FILE)));
+        findings.note("log folder", "the archive index is tracked by git, so background upkeep archives nothing", fix);
+    }
+    findings.judge("store", reachable_store(workspace));
+    if let (Some(hook::LastRun { at, error: Some(error) }), _) = hook::last_runs(&workspace.repo, "upkeep")? {
+        findings.note("upkeep", format!("its last run, at {}, failed: {error}", time::format(at)), "git logs archive");
+    }
+    let queued = queue::pending(workspace)?;
+    match queued.iter().find_map(|queued| queued.error.as_ref()) {
+        Some(error) => findings.judge(
+            "queue",
+            Err(Error::new(format!("{} waiting; one failed: {error}", text::count(queued.len(), "task")))
+                .hint("git logs sync")),
+        ),
+        None if queued.is_empty() => findings.judge("queue", Ok("empty".into())),
+        None => findings.note(
+            "queue",
+            format!("{} waiting", text::count(queued.len(), "task")),
+            "to do them now: git logs sync",
+        ),
+    }
+    Ok(())
+}
+
+/// Tries everything that a hook would compile or load.
+fn usable_config(workspace: &Workspace) -> Result<String> {
+    Rules::new(&workspace.config.retention)?;
+    branch::from_name("", &workspace.config.issues)?;
+    let types = Types::new(workspace);
+    for name in types.names() {
+        types.get(name)?.check()?;
+    }
+    for name in ["session", "build"] {
+        Writer::new(workspace, &types, name)?.check(Draft::new(serde_json::json!({"title": "trial"})))?;
+    }
+    Ok(if workspace.config_file.is_some() { config::FILE.into() } else { "no file, so the defaults apply".into() })
+}
+
+fn writable(workspace: &Workspace) -> Result<String> {
+    let folders = ["session", "build"].map(|name| workspace.log_dir.join(name));
+    for dir in folders.iter().filter_map(|dir| dir.ancestors().find(|dir| dir.exists())) {
+        Staged::write(dir, |_| Ok(()))
+            .map_err(|error| error.context(format!("could not write in {}", dir.display())))?;
+    }
+    Ok(workspace.log_dir.display().to_string())
+}
+
+fn reachable_store(workspace: &Workspace) -> Result<String> {
+    let mut archive = Archive::preview(workspace)?;
+    archive.catch_up()?;
+    Ok(format!("{}, with {}", archive.home.url(), text::count(archive.index.newest().count(), "archived log")))
+}

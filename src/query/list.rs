@@ -1,0 +1,103 @@
+//! Sorts and pages the rows that a filter leaves.
+
+use std::cmp::Ordering;
+
+use serde::Serialize;
+
+use super::catalog::{Catalog, Place, Row};
+use crate::base::issue::Issue;
+use crate::base::time::Time;
+use crate::retention::{Assessment, Standing};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Sort {
+    Date,
+    Title,
+    Type,
+    Status,
+}
+
+/// One log as `--json` gives it.
+#[derive(Serialize)]
+pub struct Item<'a> {
+    pub path: String,
+    pub log_id: &'a str,
+    pub log_type: &'a str,
+    pub title: &'a str,
+    pub status: &'a str,
+    pub date: Option<Time>,
+    pub age_days: Option<i64>,
+    pub issue_number: Option<&'a Issue>,
+    pub branch: Option<&'a str>,
+    pub location: Place,
+    pub retention: Standing,
+}
+
+impl<'a> Item<'a> {
+    pub fn new(catalog: &Catalog, assessment: &Assessment, Row { log, place, .. }: Row<'a>) -> Self {
+        Self {
+            path: catalog.workspace.shown(&log.path),
+            log_id: &log.log_id,
+            log_type: &log.log_type,
+            title: &log.title,
+            status: &log.status,
+            date: log.date,
+            age_days: log.date.map(|date| (catalog.workspace.now() - date).num_days().max(0)),
+            issue_number: log.issue_number.as_ref(),
+            branch: log.branch.as_deref(),
+            location: place,
+            retention: assessment.standing(log),
+        }
+    }
+}
+
+#[derive(Serialize)]
+pub struct Metadata {
+    /// The matches before paging.
+    pub total: usize,
+    pub filtered_from: usize,
+    pub limit: usize,
+    pub offset: usize,
+    pub has_more: bool,
+}
+
+pub struct Paging {
+    pub sort: Sort,
+    pub descending: bool,
+    /// 0 is no limit.
+    pub limit: usize,
+    pub offset: usize,
+}
+
+impl Paging {
+    /// Ties go by date and then path, so that pages never overlap. Undated logs come last.
+    fn compare(&self, Row { log: a, .. }: &Row, Row { log: b, .. }: &Row) -> Ordering {
+        let lower = |title: &'_ str| title.chars().flat_map(char::to_lowercase).collect::<String>();
+        let order = match self.sort {
+            Sort::Date if a.date.is_none() != b.date.is_none() => return a.date.is_none().cmp(&b.date.is_none()),
+            Sort::Date => Ordering::Equal,
+            Sort::Title if a.title.is_ascii() && b.title.is_ascii() => a
+                .title
+                .bytes()
+                .map(|byte| byte.to_ascii_lowercase())
+                .cmp(b.title.bytes().map(|byte| byte.to_ascii_lowercase())),
+            Sort::Title => lower(&a.title).cmp(&lower(&b.title)),
+            Sort::Type => a.log_type.cmp(&b.log_type),
+            Sort::Status => a.status.cmp(&b.status),
+        };
+        let order = order.then_with(|| (a.date, &a.path).cmp(&(b.date, &b.path)));
+        if self.descending { order.reverse() } else { order }
+    }
+
+    pub fn page<'a>(&self, mut rows: Vec<Row<'a>>, filtered_from: usize) -> (Vec<Row<'a>>, Metadata) {
+        let total = rows.len();
+        let end = if self.limit == 0 { total } else { self.offset.saturating_add(self.limit).min(total) };
+        if end < total {
+            rows.select_nth_unstable_by(end, |a, b| self.compare(a, b));
+            rows.truncate(end);
+        }
+        rows.sort_unstable_by(|a, b| self.compare(a, b));
+        rows.drain(..self.offset.min(end));
+        (rows, Metadata { total, filtered_from, limit: self.limit, offset: self.offset, has_more: end < total })
+    }
+}

@@ -1,0 +1,91 @@
+//! Where things stand in this clone.
+
+use std::collections::BTreeMap;
+
+use serde::Serialize;
+
+use super::catalog::Catalog;
+use crate::archive::facts;
+use crate::base::error::Result;
+use crate::base::issue::Issue;
+use crate::capture::session::Sessions;
+use crate::capture::{branch, install, queue};
+use crate::config::settings::LOCAL_STORE;
+use crate::retention::{Assessment, Rules, State};
+use crate::store::Location;
+use crate::workspace::Workspace;
+
+#[derive(Serialize)]
+pub struct Status {
+    pub initialised: bool,
+    pub branch: Option<String>,
+    pub issue_number: Option<Issue>,
+    pub session: Option<OpenSession>,
+    pub total: usize,
+    /// For each type, how many local logs are in each retention state.
+    pub by_type: BTreeMap<String, BTreeMap<State, usize>>,
+    /// Logs that git deleted from the folder, and `restore` brings back.
+    pub missing: usize,
+    pub archive: ArchiveStatus,
+    pub queued: usize,
+    pub queue_error: Option<String>,
+}
+
+#[derive(Serialize)]
+pub struct OpenSession {
+    pub log_id: String,
+    pub commits: usize,
+}
+
+#[derive(Serialize)]
+pub struct ArchiveStatus {
+    pub store: String,
+    pub logs: usize,
+    pub size_bytes: u64,
+    /// Logs whose only archived copy is in the `local` store.
+    pub only_in_this_clone: usize,
+    /// The store that the committed config names, if this clone does not use it.
+    pub team_store: Option<String>,
+}
+
+pub fn status(workspace: &Workspace) -> Result<Status> {
+    let catalog = Catalog::all(workspace)?;
+    let (rules, facts) = (Rules::new(&workspace.config.retention)?, facts::gather(workspace)?);
+    let assessment = Assessment::new(&rules, &facts, &catalog.local);
+    let mut by_type = BTreeMap::<_, BTreeMap<_, _>>::new();
+    for log in &catalog.local {
+        let states = by_type.entry(log.log_type.as_str()).or_insert_with(|| State::ALL.map(|state| (state, 0)).into());
+        *states.entry(assessment.standing(log).status).or_default() += 1;
+    }
+    let branch = workspace.repo.branch()?;
+    let session =
+        Sessions::new(workspace)?.open(branch.as_deref())?.filter(|session| !session.is_idle(workspace.now()));
+    let store = Location::parse(&workspace.settings.store, &workspace.root)?.url();
+    let entries = catalog.archive.as_ref().map_or(&[][..], |archive| &archive.index.entries);
+    let logs = || entries.chunk_by(|a, b| a.log.path == b.log.path);
+    let is_used = |url: &String| Location::parse(url, &workspace.root).is_ok_and(|team| team.url() == store);
+    let queued = queue::pending(workspace)?;
+    Ok(Status {
+        initialised: install::is_enabled(&workspace.repo),
+        issue_number: match session.as_ref().and_then(|session| session.issues().into_iter().next()) {
+            None => branch::issue_of(workspace, branch.as_deref())?,
+            issue => issue,
+        },
+        session: session.map(|session| OpenSession { commits: session.commits().len(), log_id: session.log_id }),
+        total: catalog.local.len(),
+        by_type: by_type.into_iter().map(|(name, states)| (name.to_owned(), states)).collect(),
+        missing: catalog.missing.len(),
+        archive: ArchiveStatus {
+            logs: logs().count(),
+            size_bytes: entries.iter().map(|entry| entry.compressed_size_bytes).fold(0, u64::saturating_add),
+            only_in_this_clone: logs()
+                .filter(|versions| versions.last().is_some_and(|newest| newest.store == LOCAL_STORE))
+                .count(),
+            team_store: workspace.config.storage.team_url().filter(|url| !is_used(url)),
+            store,
+        },
+        queued: queued.len(),
+        queue_error: queued.into_iter().find_map(|queued| queued.error),
+        branch,
+    })
+}

@@ -1,0 +1,357 @@
+//! Secrets known by the name they are given: assignments, JSON and YAML keys, query strings,
+//! connection strings, headers, XML elements and command flags.
+//!
+//! The hard part is source code, where the same names hold expressions. A quoted value is data.
+//! A bare one is data unless it, or its line, has the marks of code.
+
+use std::ops::Range;
+use std::sync::LazyLock;
+
+use aho_corasick::AhoCorasick;
+
+use super::names::{self, Meaning};
+use super::{Class, Finding, marker_length, run_end, run_start};
+
+/// No value is followed further than this.
+const LONGEST_VALUE: usize = 16 * 1024;
+const DECLARATIONS: [&str; 12] =
+    ["let ", "const ", "var ", "val ", "pub ", "fn ", "def ", "func ", "if ", "return ", "self.", "this."];
+const SCHEMES: [&str; 7] = ["bearer", "basic", "token", "bot", "apikey", "negotiate", "ntlm"];
+
+static KEYWORDS: LazyLock<Option<AhoCorasick>> = LazyLock::new(|| {
+    let kind = Some(aho_corasick::AhoCorasickKind::DFA);
+    AhoCorasick::builder().ascii_case_insensitive(true).kind(kind).build(names::KEYWORDS).ok()
+});
+
+#[derive(Clone, Copy, PartialEq)]
+enum Form {
+    /// `NAME=value` and `--name value`: shells, query strings and connection strings.
+    Tight,
+    /// `name = value`: source code, or an INI file.
+    Spaced,
+    /// `name: value`: YAML, headers, type annotations and prose.
+    Colon,
+    Element,
+}
+
+struct Site<'a> {
+    bytes: &'a [u8],
+    name: &'a str,
+    name_start: usize,
+    meaning: Meaning,
+    form: Form,
+    value_start: usize,
+}
+
+pub(super) fn find(bytes: &[u8], findings: &mut Vec<Finding>) {
+    let Some(keywords) = KEYWORDS.as_ref() else { return };
+    let mut done = 0;
+    for hit in keywords.find_iter(bytes) {
+        if hit.start() < done {
+            continue;
+        }
+        done = run_end(bytes, hit.end(), in_name);
+        let name = run_start(bytes, hit.start(), 96, in_name)..done;
+        if let Some(finding) =
+            Site::at(&bytes[..bytes.len().min(done + LONGEST_VALUE)], name).and_then(|site| site.secret())
+        {
+            done = finding.range.end;
+            findings.push(finding);
+        }
+    }
+}
+
+/// The class of a structured field's value, if its key makes it a secret.
+pub(super) fn class_of_field(key: &str, value: &str) -> Option<Class> {
+    let lower = key.to_ascii_lowercase();
+    if !names::KEYWORDS.iter().any(|word| lower.contains(word)) || names::is_placeholder(value.as_bytes()) {
+        return None;
+    }
+    match names::meaning(key)? {
+        Meaning::Sure(class) => Some(class).filter(|_| !is_small_number(value.as_bytes())),
+        Meaning::Maybe(class) => Some(class).filter(|_| looks_like_credential(value.as_bytes())),
+        Meaning::Authorization => Some(Class::ApiKey).filter(|_| !super::has_marker(value)),
+        Meaning::Cookie => Some(Class::Secret).filter(|_| value.contains('=')),
+    }
+}
+
+fn in_name(byte: u8) -> bool {
+    byte.is_ascii_alphanumeric() || b"_-.".contains(&byte)
+}
+
+fn is_blank(byte: u8) -> bool {
+    byte == b' ' || byte == b'\t'
+}
+
+fn is_small_number(value: &[u8]) -> bool {
+    value.len() < 4 && value.iter().all(u8::is_ascii_digit)
+}
+
+/// Letters with digits, or a long run in both cases; never a phrase, a path or a number.
+fn looks_like_credential(value: &[u8]) -> bool {
+    let count = |test: fn(&u8) -> bool| value.iter().filter(|byte| test(byte)).count();
+    let (digits, upper, lower) =
+        (count(u8::is_ascii_digit), count(u8::is_ascii_uppercase), count(u8::is_ascii_lowercase));
+    let mixed = (value.len() >= 6 && digits > 0 && upper + lower > 0)
+        || (value.len() >= 16 && upper * 4 > value.len() && lower * 4 > value.len());
+    mixed && !value.contains(&b' ') && !is_path(value)
+}
+
+fn is_path(value: &[u8]) -> bool {
+    let plain = !value.iter().any(|byte| b"+=".contains(byte))
+        && value.iter().filter(|byte| byte.is_ascii_uppercase()).count() * 5 < value.len();
+    plain && ["/", "./", "../", "~/"].iter().any(|start| value.starts_with(start.as_bytes()))
+}
+
+impl<'a> Site<'a> {
+    fn at(bytes: &'a [u8], mut name: Range<usize>) -> Option<Self> {
+        if name.start > 0 && bytes[name.start - 1] == b'\\' && b"nrt".contains(&bytes[name.start]) {
+            name.start += 1;
+        }
+        let closed = run_end(bytes, name.end, |byte| b"\\\"']*`".contains(&byte));
+        let at = run_end(bytes, closed, is_blank);
+        let is_flag = bytes[name.start] == b'-' && closed == name.end;
+        let before = &bytes[..name.start];
+        let (form, mut value_start) = match bytes[at..] {
+            [b'=', b'=' | b'~', ..] | [b':', b':' | b'/' | b'-' | b'?', ..] => return None,
+            [b'=', b'>', ..] | [b':' | b'?', b'=', ..] => (Form::Spaced, at + 2),
+            [b'=', next, ..] if at == closed && !is_blank(next) => (Form::Tight, at + 1),
+            // `NAME= command` sets the variable to nothing.
+            [b'=', ..] if at == closed && !bytes[name.clone()].iter().any(u8::is_ascii_lowercase) => return None,
+            [b'=', ..] => (Form::Spaced, at + 1),
+            [b':', ..] => (Form::Colon, at + 1),
+            [b'%', b'3', b'D' | b'd', ..] if at == name.end => (Form::Tight, at + 3),
+            [b'>', ..] if before.ends_with(b"<") => (Form::Element, at + 1),
+            [next, ..] if is_flag && at > closed && next != b'-' => (Form::Tight, at),
+            // A flag in a JSON list of arguments.
+            [b',', ..] if bytes[name.start..].starts_with(b"--") && closed > name.end => (Form::Spaced, at + 1),
+            [_, ..] if at > closed && (before.ends_with(b"ENV ") || before.ends_with(b"configure set ")) => {
+                (Form::Tight, at)
+            }
+            _ => return None,
+        };
+        if form == Form::Colon && before.ends_with(b"**") && bytes[value_start..].starts_with(b"** ") {
+            value_start += 2;
+        }
+        let text = std::str::from_utf8(&bytes[name.clone()]).ok()?;
+        let meaning = match names::meaning(text)? {
+            Meaning::Maybe(class)
+                if text.starts_with("--") || (form == Form::Tight && matches!(before, [.., b'?' | b'&'])) =>
+            {
+                Meaning::Sure(class)
+            }
+            meaning => meaning,
+        };
+        Some(Self {
+            bytes,
+            name: text,
+            name_start: name.start,
+            meaning,
+            form,
+            value_start: run_end(bytes, value_start, is_blank),
+        })
+    }
+
+    fn secret(&self) -> Option<Finding> {
+        let quoted = self.quoted(self.value_start).or_else(|| self.after_type());
+        let (range, class) = match self.meaning {
+            Meaning::Authorization => (self.authorization(quoted)?, Class::ApiKey),
+            Meaning::Cookie => (self.cookies(quoted)?, Class::Secret),
+            Meaning::Sure(class) | Meaning::Maybe(class) => match quoted {
+                Some(range) => (Some(range).filter(|range| !self.is_label(&self.bytes[range.clone()]))?, class),
+                None => (self.block().or_else(|| self.bare(class))?, class),
+            },
+        };
+        let value = &self.bytes[range.clone()];
+        let unconvincing = matches!(self.meaning, Meaning::Maybe(_)) && !looks_like_credential(value);
+        let redacted =
+            marker_length(value).is_some_and(|length| value[length..].iter().all(|byte| !byte.is_ascii_alphanumeric()));
+        (!(unconvincing || redacted || names::is_placeholder(value) || is_small_number(value)))
+            .then_some(Finding { range, class })
+    }
+
+    /// The inside of a string that opens at `start`, at any depth of JSON escaping.
+    fn quoted(&self, start: usize) -> Option<Range<usize>> {
+        let start = if matches!(self.bytes.get(start..)?, [b'b' | b'r' | b'f' | b'u', b'"' | b'\'', ..]) {
+            start + 1
+        } else {
+            start
+        };
+        let open = run_end(self.bytes, start, |byte| byte == b'\\');
+        let quote = *self.bytes.get(open).filter(|byte| b"\"'`".contains(byte))?;
+        // In `"password=" + value` the quote closes the string that the name is in.
+        if self.opening_quote() == Some(quote)
+            && self.bytes.get(open + 1).is_none_or(|byte| b" ,)+;.}]\r\n".contains(byte))
+        {
+            return Some(open..open);
+        }
+        let (depth, mut slashes) = (open - start, 0);
+        for (at, &byte) in self.bytes.iter().enumerate().skip(open + 1) {
+            if byte == quote && slashes % (2 * depth + 2) == depth {
+                return Some(open + 1..at - depth);
+            } else if byte == b'\n' {
+                break;
+            }
+            slashes = if byte == b'\\' { slashes + 1 } else { 0 };
+        }
+        Some(open + 1..run_end(self.bytes, open + 1, |byte| !byte.is_ascii_whitespace()))
+    }
+
+    /// The quote that is open where the name starts and is still open after it.
+    fn opening_quote(&self) -> Option<u8> {
+        let before = &self.bytes[run_start(self.bytes, self.name_start, 200, |byte| byte != b'\n')..self.value_start];
+        [b'"', b'`', b'\''].into_iter().find(|quote| before.iter().filter(|byte| *byte == quote).count() % 2 == 1)
+    }
+
+    /// The string in `password: &str = "…"`.
+    fn after_type(&self) -> Option<Range<usize>> {
+        let end =
+            run_end(self.bytes, self.value_start, |byte| byte.is_ascii_alphanumeric() || b"&_<>[]".contains(&byte));
+        (self.form == Form::Colon && self.bytes[end..].starts_with(b" = ")).then(|| self.quoted(end + 3))?
+    }
+
+    /// "Enter your password", or the name of the variable to read.
+    fn is_label(&self, value: &[u8]) -> bool {
+        let text = String::from_utf8_lossy(value);
+        let lower = text.to_ascii_lowercase();
+        let phrase =
+            text.contains(' ') && ["password", "token", "secret", " key"].iter().any(|word| lower.contains(word));
+        phrase
+            || (!text.bytes().any(|byte| byte.is_ascii_lowercase() || byte.is_ascii_digit())
+                && names::is_variable_for_secret(&text))
+    }
+
+    /// The lines of a YAML block scalar.
+    fn block(&self) -> Option<Range<usize>> {
+        let header_end = run_end(self.bytes, self.value_start, |byte| b"|>+-\r".contains(&byte));
+        if self.form != Form::Colon || !matches!(self.bytes[self.value_start..header_end], [b'|' | b'>', ..]) {
+            return None;
+        }
+        let column = self.name_start - run_start(self.bytes, self.name_start, 200, |byte| byte != b'\n');
+        let (mut end, mut start) = (header_end, None);
+        while self.bytes.get(end) == Some(&b'\n') {
+            let text = run_end(self.bytes, end + 1, is_blank);
+            if text - (end + 1) <= column {
+                break;
+            }
+            start.get_or_insert(text);
+            end = run_end(self.bytes, text, |byte| byte != b'\n');
+        }
+        Some(start.unwrap_or(end)..end)
+    }
+
+    fn bare(&self, class: Class) -> Option<Range<usize>> {
+        let (bytes, start) = (self.bytes, self.value_start);
+        if self.form == Form::Element {
+            let end = run_end(bytes, start, |byte| byte != b'<' && byte != b'\n');
+            return bytes[end..].starts_with(b"</").then_some(start..end);
+        }
+        let shouted = !self.name.bytes().any(|byte| byte.is_ascii_lowercase());
+        let whole_line = self.starts_line() && (shouted || self.form != Form::Tight);
+        let mut end = run_end(bytes, start, |byte| !byte.is_ascii_whitespace() && !b"\"'`\\".contains(&byte));
+        // In a query or connection string the next setting follows without a space.
+        let next_setting = |at: &usize| {
+            let name_end = run_end(bytes, at + 1, |byte| in_name(byte) || byte == b' ');
+            b"&;,".contains(&bytes[*at]) && (bytes.get(name_end) == Some(&b'=') || !whole_line && bytes[*at] == b'&')
+        };
+        end = (start..end).find(next_setting).unwrap_or(end);
+        let word = &bytes[start..end];
+        let opens = word.iter().any(|byte| b"([{".contains(byte));
+        let value =
+            &word[..run_start(word, word.len(), 8, |byte| b",;.".contains(&byte) || !opens && b")]}".contains(&byte))];
+        if value.is_empty() || names::is_placeholder(value) || b"<[{(|".contains(&value[0]) || is_path(value) {
+            return None;
+        }
+        let is_data = self.form == Form::Tight
+            && (shouted || self.name.starts_with('-') || matches!(bytes[..self.name_start], [.., b'?' | b'&' | b';']));
+        if !is_data && self.is_code(value, &word[value.len()..]) {
+            return None;
+        }
+        let line_end = run_end(bytes, end, |byte| !b"\r\n\\\"#".contains(&byte));
+        let more = bytes[end..line_end].trim_ascii_end();
+        if more.is_empty() || self.form == Form::Tight || !value.iter().all(u8::is_ascii_alphabetic) {
+            return Some(start..start + value.len());
+        }
+        // Plain words go on: a passphrase if the line is a setting, and otherwise prose or code.
+        let words = more.iter().all(|byte| byte.is_ascii_alphanumeric() || *byte == b' ');
+        let setting = whole_line && words && class == Class::Password && !self.is_label(&bytes[start..line_end]);
+        setting.then_some(start..end + more.len())
+    }
+
+    /// Whether only indentation, a list dash or `export` comes before the name.
+    fn starts_line(&self) -> bool {
+        let before = &self.bytes[..self.name_start];
+        let before = before.strip_suffix(b"export ").unwrap_or(before);
+        matches!(
+            before[..run_start(before, before.len(), 80, |byte| b" \t-+".contains(&byte))],
+            [] | [.., b'\n'] | [.., b'\\', b'n']
+        )
+    }
+
+    fn is_code(&self, value: &[u8], closers: &[u8]) -> bool {
+        let operand = &value[run_end(value, 0, |byte| b"&*!@:".contains(&byte))..];
+        let identifier =
+            &operand[..run_end(operand, 0, |byte| byte.is_ascii_alphanumeric() || b"_.:?$".contains(&byte))];
+        let Ok(text) = std::str::from_utf8(identifier) else { return false };
+        if operand.is_empty() {
+            return true;
+        } else if !text.starts_with(|c: char| c.is_ascii_alphabetic() || c == '_' || c == '$') {
+            return false;
+        }
+        let has_digit = text.contains(|c: char| c.is_ascii_digit());
+        if let Some(next) = operand.get(identifier.len()) {
+            let closed = || operand.len() == identifier.len() + 1 || operand.iter().any(|byte| b")]>".contains(byte));
+            return (b"([<{".contains(next) && (!has_digit || closed()))
+                || operand[identifier.len()..].starts_with(b"->");
+        }
+        let line = &self.bytes
+            [run_start(self.bytes, self.name_start, 120, |byte| byte != b'\n')..self.name_start + self.name.len()];
+        let line = String::from_utf8_lossy(line);
+        let line = line.rsplit("\\n").next().unwrap_or_default();
+        let declared = DECLARATIONS
+            .iter()
+            .any(|word| line.match_indices(word).any(|(at, _)| super::starts_word(line.as_bytes(), at)));
+        if has_digit {
+            return declared && self.form != Form::Tight && !closers.is_empty();
+        }
+        let own_name = self.name.rsplit('.').next().is_some_and(|name| crate::base::text::same_name(name, text));
+        let in_list =
+            closers.iter().any(|byte| b",)}".contains(byte)) || (self.form != Form::Tight && closers.contains(&b';'));
+        declared || in_list || own_name || text.contains(['.', ':']) || names::is_variable_for_secret(text)
+    }
+
+    /// The end of a header's value: its line, or the string that holds it.
+    fn header_value(&self, quoted: Option<Range<usize>>) -> Range<usize> {
+        quoted.unwrap_or_else(|| {
+            self.value_start..run_end(self.bytes, self.value_start, |byte| !b"\r\n\"'`\\".contains(&byte))
+        })
+    }
+
+    fn authorization(&self, quoted: Option<Range<usize>>) -> Option<Range<usize>> {
+        let value = self.header_value(quoted);
+        let bytes = &self.bytes[..value.end];
+        let word = |start| start..run_end(bytes, start, |byte| !byte.is_ascii_whitespace());
+        let first = word(value.start);
+        if SCHEMES.iter().any(|scheme| bytes[first.clone()].eq_ignore_ascii_case(scheme.as_bytes())) {
+            let credentials = word(run_end(bytes, first.end, is_blank));
+            let text = &bytes[credentials.clone()];
+            let named =
+                ["token", "TOKEN", "+"].iter().any(|word| text == word.as_bytes()) || matches!(text, [b'<' | b'{', ..]);
+            return Some(credentials).filter(|_| !named);
+        }
+        Some(first).filter(|first| {
+            looks_like_credential(&bytes[first.clone()])
+                && !bytes[first.clone()].contains(&b'(')
+                && !bytes[first.clone()].starts_with(b"AWS4")
+        })
+    }
+
+    fn cookies(&self, quoted: Option<Range<usize>>) -> Option<Range<usize>> {
+        let value = self.header_value(quoted);
+        let equals = run_end(self.bytes, value.start, in_name);
+        let first = self.bytes.get(equals + 1..run_end(self.bytes, equals, |byte| !b"; \r\n\"'\\".contains(&byte)))?;
+        let pairs =
+            equals > value.start && equals < value.end && self.bytes[equals] == b'=' && !names::is_reference(first);
+        pairs.then(|| value.start..value.start + self.bytes[value].trim_ascii_end().len())
+    }
+}

@@ -1,0 +1,227 @@
+//! What a name says about its value, and which values stand for a secret without being one.
+
+use super::{Class, marker_length};
+
+/// What a secret's name has in it.
+pub(super) const KEYWORDS: [&str; 9] = ["pass", "pwd", "_pw", "secret", "token", "key", "credential", "auth", "cookie"];
+
+const PASSWORDS: [&str; 4] = ["password", "passwd", "passphrase", "passcode"];
+const KEY_OWNERS: [&str; 15] = [
+    "api",
+    "access",
+    "secret",
+    "private",
+    "signing",
+    "encryption",
+    "auth",
+    "license",
+    "master",
+    "account",
+    "client",
+    "app",
+    "subscription",
+    "shared",
+    "admin",
+];
+const PASS_OWNERS: [&str; 22] = [
+    "db", "database", "mysql", "pg", "postgres", "mongo", "redis", "smtp", "mail", "ftp", "ssh", "ldap", "proxy",
+    "admin", "root", "user", "auth", "key", "store", "keystore", "sudo", "login",
+];
+/// Tokens of parsers, models and paging; and names that ask or tell about a secret.
+const NOT_SECRET: [&str; 22] = [
+    "page",
+    "next",
+    "prev",
+    "max",
+    "min",
+    "continuation",
+    "cancellation",
+    "cancel",
+    "eos",
+    "bos",
+    "pad",
+    "unk",
+    "sep",
+    "cls",
+    "mask",
+    "per",
+    "is",
+    "has",
+    "no",
+    "show",
+    "forgot",
+    "require",
+];
+const NEUTRAL_ENDINGS: [&str; 10] =
+    ["prod", "production", "dev", "staging", "value", "b64", "base64", "base", "data", "old"];
+const NOT_VALUES: [&str; 34] = [
+    "true",
+    "false",
+    "null",
+    "none",
+    "nil",
+    "undefined",
+    "yes",
+    "no",
+    "on",
+    "off",
+    "string",
+    "str",
+    "bool",
+    "boolean",
+    "int",
+    "number",
+    "any",
+    "bytes",
+    "required",
+    "optional",
+    "inherit",
+    "include",
+    "omit",
+    "same-origin",
+    "read",
+    "write",
+    "redacted",
+    "empty",
+    "unset",
+    "missing",
+    "enabled",
+    "disabled",
+    "n/a",
+    "todo",
+];
+
+/// How sure a name makes us.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Meaning {
+    /// Any value is a secret.
+    Sure(Class),
+    /// The word has other uses, so the value must look like a credential.
+    Maybe(Class),
+    Authorization,
+    Cookie,
+}
+
+/// `dbPassword`, `DB_PASSWORD` and `db.password` are all `db`, `password`.
+fn words(name: &str) -> Vec<String> {
+    let (mut words, mut word, mut after_lower) = (Vec::new(), String::new(), false);
+    for c in name.chars().chain([' ']) {
+        if (!c.is_ascii_alphanumeric() || (c.is_ascii_uppercase() && after_lower)) && !word.is_empty() {
+            words.push(std::mem::take(&mut word));
+        }
+        if c.is_ascii_alphanumeric() {
+            word.push(c.to_ascii_lowercase());
+        }
+        after_lower = c.is_ascii_lowercase();
+    }
+    words
+}
+
+pub(super) fn meaning(name: &str) -> Option<Meaning> {
+    let words = words(name);
+    let words = words.iter().filter(|word| !NEUTRAL_ENDINGS.contains(&word.as_str()));
+    let mut words =
+        words.map(|word| word.trim_end_matches(|c: char| c.is_ascii_digit())).filter(|word| !word.is_empty()).rev();
+    let (last, owner) = (words.next()?, words.next().unwrap_or_default());
+    let shouted = !owner.is_empty() && !name.bytes().any(|byte| byte.is_ascii_lowercase());
+    let is_key = |owner: &str| KEY_OWNERS.contains(&owner);
+    Some(match last {
+        _ if NOT_SECRET.contains(&owner) => return None,
+        _ if PASSWORDS.iter().any(|word| last.ends_with(word)) => Meaning::Sure(Class::Password),
+        "pass" | "pw" | "pwd" if shouted || PASS_OWNERS.contains(&owner) => Meaning::Sure(Class::Password),
+        "pgpass" | "sshpass" | "storepass" | "keypass" | "requirepass" => Meaning::Sure(Class::Password),
+        "pwd" if name != "PWD" => Meaning::Sure(Class::Password),
+        "pass" if name == "pass" => Meaning::Maybe(Class::Password),
+        "credential" | "credentials" => Meaning::Maybe(Class::Secret),
+        _ if last.ends_with("secret") => Meaning::Sure(Class::Secret),
+        "token" if owner.is_empty() && name != "TOKEN" => Meaning::Maybe(Class::ApiKey),
+        "token"
+            if !shouted && !is_key(owner) && !["refresh", "bearer", "session", "id", "bot", ""].contains(&owner) =>
+        {
+            Meaning::Maybe(Class::ApiKey)
+        }
+        _ if last.ends_with("token") => Meaning::Sure(Class::ApiKey),
+        "key" if ["secret", "private", "signing", "encryption", "master"].contains(&owner) => {
+            Meaning::Sure(Class::Secret)
+        }
+        "key" if is_key(owner) => Meaning::Sure(Class::ApiKey),
+        "key"
+            if shouted
+                && ![
+                    "public",
+                    "pub",
+                    "cache",
+                    "primary",
+                    "foreign",
+                    "sort",
+                    "partition",
+                    "storage",
+                    "config",
+                    "gpg",
+                ]
+                .contains(&owner) =>
+        {
+            Meaning::Maybe(Class::ApiKey)
+        }
+        _ if last.strip_suffix("key").is_some_and(is_key) => Meaning::Sure(Class::ApiKey),
+        "auth" if shouted || name == "_auth" => Meaning::Maybe(Class::Secret),
+        "authorization" => Meaning::Authorization,
+        "cookie" if ["", "set", "http"].contains(&owner) => Meaning::Cookie,
+        _ => return None,
+    })
+}
+
+/// The class of an environment variable's value, if its name is a secret's.
+pub(super) fn class_of_variable(name: &str) -> Option<Class> {
+    let name = name.to_ascii_uppercase();
+    if !KEYWORDS.iter().any(|word| name.to_ascii_lowercase().contains(word)) || name.starts_with("GIT_CONFIG_KEY") {
+        return None;
+    }
+    match meaning(&name)? {
+        Meaning::Sure(class) | Meaning::Maybe(class) => Some(class),
+        Meaning::Authorization | Meaning::Cookie => Some(Class::Secret),
+    }
+}
+
+/// Whether the identifier is itself named like a secret, as a variable that holds one is.
+pub(super) fn is_variable_for_secret(identifier: &str) -> bool {
+    words(identifier).len() > 1 && !identifier.contains('-') && meaning(identifier).is_some()
+}
+
+/// Points at a secret that is kept elsewhere, or was already removed.
+pub(super) fn is_reference(value: &[u8]) -> bool {
+    let name = |name: &[u8]| name.iter().all(|byte| byte.is_ascii_alphanumeric() || b"_.:".contains(byte));
+    match value {
+        []
+        | [b'$', b'{' | b'(', ..]
+        | [b'{', b'{', ..]
+        | [b'#', b'{', ..]
+        | [b'%', b'(', ..]
+        | [b'%', b's' | b'v' | b'q'] => true,
+        [b'<', .., b'>'] | [b'{', .., b'}'] => true,
+        // `$DB_PASS` and `$password` are variables; `$2b$12$…` and `$ecr3T` are not.
+        [b'$', digit] if digit.is_ascii_digit() => true,
+        [b'$', rest @ ..] => {
+            let one_case = !rest.iter().any(u8::is_ascii_lowercase) || !rest.iter().any(u8::is_ascii_digit);
+            name(rest) && one_case
+        }
+        [b'%', rest @ .., b'%'] => name(rest),
+        _ => {
+            marker_length(value) == Some(value.len())
+                || value.iter().all(|byte| b"*xX.-_#?".contains(byte))
+                || value == "…".as_bytes()
+        }
+    }
+}
+
+/// A reference, a switch, a type's name, or an instruction such as `your-key-here`.
+pub(super) fn is_placeholder(value: &[u8]) -> bool {
+    if is_reference(value) {
+        return true;
+    }
+    let text = String::from_utf8_lossy(&value[..value.len().min(64)]).to_ascii_lowercase();
+    NOT_VALUES.contains(&text.as_str())
+        || text.starts_with("your_")
+        || text.starts_with("your-")
+        || text.ends_with("...")
+}

@@ -1,0 +1,124 @@
+//! Personal data. Each kind is found from its cheapest sign, without a regular expression, since
+//! every commit's hook looks for it.
+
+use std::ops::Range;
+
+use serde::{Deserialize, Serialize};
+
+use super::{Class, Finding, run_end, run_start, starts_word};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Deserialize, Serialize)]
+#[serde(rename_all = "UPPERCASE")]
+pub enum Pii {
+    Email,
+    Phone,
+    Card,
+    Ssn,
+}
+
+impl Pii {
+    pub const ALL: [Self; 4] = [Self::Email, Self::Phone, Self::Card, Self::Ssn];
+}
+
+/// Endings of `icon@2x.png` and `getty@tty1.service`.
+const NOT_DOMAINS: [&str; 18] = [
+    "png", "jpg", "jpeg", "gif", "svg", "webp", "js", "ts", "css", "json", "md", "rs", "py", "rb", "txt", "patch",
+    "service", "tgz",
+];
+
+pub(super) fn find(bytes: &[u8], kinds: &[Pii], findings: &mut Vec<Finding>) {
+    if kinds.contains(&Pii::Email) {
+        let emails = memchr::memchr_iter(b'@', bytes).filter_map(|at| email(bytes, at));
+        findings.extend(emails.map(|range| Finding { range, class: Class::Pii(Pii::Email) }));
+    }
+    let mut at = if kinds.iter().any(|kind| *kind != Pii::Email) { 0 } else { bytes.len() };
+    while let Some(offset) = bytes[at..].iter().position(u8::is_ascii_digit) {
+        let start = at + offset;
+        let found = number(bytes, start).filter(|(kind, _)| kinds.contains(kind));
+        at = found
+            .as_ref()
+            .map_or_else(|| run_end(bytes, start, |byte| byte.is_ascii_alphanumeric()), |(_, range)| range.end);
+        findings.extend(found.map(|(kind, range)| Finding { range, class: Class::Pii(kind) }));
+    }
+}
+
+fn email(bytes: &[u8], at: usize) -> Option<Range<usize>> {
+    let mut start = run_start(bytes, at, 64, |byte| byte.is_ascii_alphanumeric() || b"._%+-".contains(&byte));
+    if start > 0 && bytes[start - 1] == b'\\' && b"nrt".contains(&bytes[start]) {
+        start += 1;
+    }
+    let start = run_end(&bytes[..at], start, |byte| !byte.is_ascii_alphanumeric());
+    let end = run_end(bytes, at + 1, |byte| byte.is_ascii_alphanumeric() || b".-".contains(&byte));
+    let domain = std::str::from_utf8(&bytes[at + 1..end]).ok()?.trim_end_matches(['.', '-']);
+    let (name, ending) = domain.rsplit_once('.')?;
+    let is_domain = !name.is_empty()
+        && ending.len() >= 2
+        && ending.bytes().all(|byte| byte.is_ascii_alphabetic())
+        && !NOT_DOMAINS.contains(&ending);
+    // `git@host:path` and `ssh://user@host` name a login.
+    let is_login = &bytes[start..at] == b"git" || bytes[..start].ends_with(b"://");
+    (start < at && is_domain && !is_login).then_some(start..at + 1 + domain.len())
+}
+
+/// The card, phone or social security number whose first digit is at `first`.
+fn number(bytes: &[u8], first: usize) -> Option<(Pii, Range<usize>)> {
+    let start = run_start(bytes, first, 1, |byte| b"+(".contains(&byte));
+    if !starts_word(bytes, start) || matches!(bytes[..start], [.., b'-' | b'.' | b'_' | b'/']) {
+        return None;
+    }
+    let rest = &bytes[start..bytes.len().min(start + 28)];
+    let rest = &rest[..run_end(rest, 0, |byte| byte.is_ascii_digit() || b" .-()+".contains(&byte))];
+    // Longest first, since a card number may be followed by its expiry date.
+    (10..=rest.len()).rev().find_map(|length| {
+        let ends = match bytes[start + length..] {
+            [b'-' | b'.' | b':', next, ..] => !next.is_ascii_alphanumeric(),
+            [next, ..] => !next.is_ascii_alphanumeric() && next != b'_',
+            [] => true,
+        };
+        if !ends || !rest[length - 1].is_ascii_digit() {
+            return None;
+        }
+        let bracket = usize::from(rest[0] == b'(' && !rest[..length].contains(&b')'));
+        Some((kind(&rest[bracket..length])?, start + bracket..start + length))
+    })
+}
+
+fn kind(text: &[u8]) -> Option<Pii> {
+    let shape: String = text.iter().map(|&byte| if byte.is_ascii_digit() { '9' } else { byte as char }).collect();
+    let digits: Vec<u8> = text.iter().filter(|byte| byte.is_ascii_digit()).map(|byte| byte - b'0').collect();
+    match shape.as_str() {
+        "999-99-9999" => {
+            let unassigned = matches!(digits[..3], [0, 0, 0] | [6, 6, 6] | [9, _, _])
+                || digits[3..5] == [0, 0]
+                || digits[5..] == [0; 4];
+            (!unassigned).then_some(Pii::Ssn)
+        }
+        "999-999-9999" | "999.999.9999" | "(999) 999-9999" | "(999)999-9999" | "(999) 999 9999" => {
+            (digits[0] >= 2).then_some(Pii::Phone)
+        }
+        "9-999-999-9999" => (digits[0] == 1).then_some(Pii::Phone),
+        _ if shape.starts_with('+') => {
+            // A diff's added line can start with `+` and numbers too, but rarely this many in one run.
+            let grouped = !shape.contains(['.'])
+                && !shape.contains("  ")
+                && !shape[1..].contains('+')
+                && !shape.starts_with("+9999-99-99");
+            (grouped && digits[0] != 0 && (10..=15).contains(&digits.len())).then_some(Pii::Phone)
+        }
+        _ => is_card(&shape.replace('-', " "), &digits).then_some(Pii::Card),
+    }
+}
+
+fn is_card(shape: &str, digits: &[u8]) -> bool {
+    let grouped = ["9999 9999 9999 9999", "9999 999999 99999", "9999 999999 9999"].contains(&shape)
+        || shape.len() == digits.len();
+    let issued = matches!(
+        (digits, digits.len()),
+        ([4, ..] | [5, 1..=5, ..] | [2, 2..=7, ..] | [6, 0 | 2 | 4 | 5, ..] | [3, 5, ..], 16)
+            | ([3, 4 | 7, ..], 15)
+            | ([3, 0 | 6 | 8, ..], 14)
+    );
+    let luhn =
+        |(index, &digit): (usize, &u8)| u32::from(if index % 2 == 1 { digit * 2 % 10 + digit / 5 } else { digit });
+    grouped && issued && digits.iter().rev().enumerate().map(luhn).sum::<u32>() % 10 == 0
+}

@@ -1,0 +1,48 @@
+//! PEM and PGP private keys: over many lines, inside a JSON string, or cut short.
+
+use memchr::memmem;
+
+use super::{Class, Finding, run_end};
+
+/// Several times the largest key in use.
+const LONGEST_KEY: usize = 32 * 1024;
+
+pub(super) fn find(bytes: &[u8], findings: &mut Vec<Finding>) {
+    for start in memmem::find_iter(bytes, b"-----BEGIN ") {
+        let bytes = &bytes[..bytes.len().min(start + LONGEST_KEY)];
+        if let Some(end) = label_end(bytes, start + 11).and_then(|body| key_end(bytes, body)) {
+            findings.push(Finding { range: start..end, class: Class::Secret });
+        }
+    }
+}
+
+/// The end of `RSA PRIVATE KEY-----`, if that is what stands at `start`.
+fn label_end(bytes: &[u8], start: usize) -> Option<usize> {
+    let end = run_end(bytes, start, |byte| byte.is_ascii_uppercase() || byte.is_ascii_digit() || byte == b' ');
+    (memmem::find(&bytes[start..end], b"PRIVATE KEY").is_some() && bytes[end..].starts_with(b"-----"))
+        .then_some(end + 5)
+}
+
+/// Follows the runs of base64, over the line numbers, quotes and headers that come between them.
+/// Code that only mentions the two labels has no such runs, and is left alone.
+fn key_end(bytes: &[u8], body: usize) -> Option<usize> {
+    let base64 = |byte: u8| byte.is_ascii_alphanumeric() || b"+/=".contains(&byte);
+    let (mut at, mut last_run) = (body, None);
+    while at < bytes.len() && at - last_run.unwrap_or(body) < 320 {
+        if bytes[at..].starts_with(b"-----END ") {
+            let short_body = bytes[body..at].iter().all(|&byte| base64(byte) || b"\\\r\n\t ".contains(&byte))
+                && bytes[body..at].iter().filter(|&&byte| base64(byte)).count() >= 8;
+            return label_end(bytes, at + 9).filter(|_| last_run.is_some() || short_body).or(last_run);
+        }
+        let end = run_end(bytes, at, base64);
+        if end - at >= 24 {
+            last_run = Some(end);
+        }
+        at = end.max(at + 1);
+    }
+    // Cut short: the last line may be a short one.
+    let end = last_run?;
+    let next = run_end(bytes, end, |byte| b"\r\n".contains(&byte));
+    let tail = run_end(bytes, next, base64);
+    Some(if tail > next && bytes.get(tail).is_none_or(|byte| b"\r\n".contains(byte)) { tail } else { end })
+}

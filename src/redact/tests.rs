@@ -1,0 +1,290 @@
+use proptest::prelude::*;
+use proptest::strategy::ValueTree;
+use proptest::test_runner::TestRunner;
+use serde_json::json;
+
+use super::*;
+use crate::testing::{fake_token, seeded};
+
+fn redactor() -> Redactor {
+    Redactor::new(&Options::default()).unwrap().with_pii(Pii::ALL.to_vec())
+}
+
+fn streamed(redactor: &Redactor, block: usize, pieces: &[&str]) -> String {
+    let (mut stream, mut out) = (Stream::with_block(redactor.clone(), block), String::new());
+    pieces.iter().for_each(|piece| stream.push(piece, &mut |text, _| out.push_str(text)));
+    stream.finish(&mut |text, _| out.push_str(text));
+    out
+}
+
+fn private_key() -> String {
+    let lines: Vec<_> = (0..6).map(|line| format!("{line}{}", "Qx9+".repeat(15))).collect();
+    format!("-----BEGIN RSA {0}-----\n{1}\nAb==\n-----END RSA {0}-----", "PRIVATE KEY", lines.join("\n"))
+}
+
+#[test]
+fn every_token_rule_is_reached_by_its_keywords_and_leaves_no_tail() {
+    let lines = include_str!("tokens.tsv").lines().filter(|line| !line.starts_with('#'));
+    assert_eq!(lines.clone().count(), tokens::RULES.len());
+    let (mut runner, mut families) = (TestRunner::deterministic(), 0);
+    for (line, rule) in lines.zip(tokens::RULES.iter()) {
+        assert!(rule.regex().is_some(), "{} does not compile", rule.family);
+        let [_, _, anchor, keywords, pattern] = line.split('\t').collect::<Vec<_>>()[..] else { panic!("{line}") };
+        if pattern.contains("<secret>") {
+            continue;
+        }
+        families += 1;
+        let samples = proptest::string::string_regex(&pattern.replace(r"\b", "")).unwrap();
+        for keyword in keywords.split(' ') {
+            // The pattern may allow more prefixes than the provider uses, so each keyword is put in.
+            let sample = (0..2000).find_map(|_| {
+                let sample = samples.new_tree(&mut runner).unwrap().current();
+                let sample =
+                    if anchor == "inside" { sample } else { format!("{keyword}{}", sample.get(keyword.len()..)?) };
+                rule.regex()?.find(sample.as_bytes()).is_some_and(|found| found.len() == sample.len()).then_some(sample)
+            });
+            let sample = sample.unwrap_or_else(|| panic!("{}: no match starts with {keyword}", rule.family));
+            for padding in ["", &" ".repeat(3000)] {
+                let redacted = redactor().redact(&format!("{padding}saw {sample} here")).trim_start().to_owned();
+                assert!(
+                    ["saw [REDACTED:API_KEY] here", "saw [REDACTED:SECRET] here"].contains(&redacted.as_str()),
+                    "{sample}: {redacted}"
+                );
+            }
+        }
+    }
+    assert!(families >= 40, "{families}");
+}
+
+/// In each case `«…»` marks what must go, and all else must stay.
+#[test]
+fn context_gives_away_plain_values() {
+    for case in [
+        "postgres://app:«tulip»@db.internal:5432/app",
+        "redis://:«p@ss/w»@cache:6379/0",
+        r#"{"u":"https:\/\/app:«tulip»@host\/x"}"#,
+        "DB_PASS=«tulip7»",
+        "export PGPASSWORD=«tulip» && psql",
+        "PASSWORD=«password»",
+        "DB_PASSWORD=«a&b;c(d»",
+        "MY_SECRET='«two words»'",
+        "GITHUB_TOKEN=«abcdefgh»",
+        "SECRET_KEY_BASE=«tulip»",
+        "aws_secret_access_key = «wJalr/K7MDENG+bPxRfi»",
+        "ENV API_KEY «tulip»",
+        "password: «tulip»",
+        "  - password: «correct horse battery»\n    user: x",
+        "password: «tulip» # rotate",
+        "password = «tulip»",
+        "spring.datasource.password=«tulip»",
+        "login failed for password=«tulip» user=x",
+        "the password: «tulip7» was wrong",
+        "**Password:** «tulip7»",
+        "client_secret: |\n  «one\n  two»\nnext: 1",
+        r#"{"password": "«tu\"lip»", "user": "x"}"#,
+        r#"{"body":"{\"apiKey\":\"«tulip»\",\"n\":1}"}"#,
+        r#""{\"a\":\"{\\\"password\\\":\\\"«tulip»\\\"}\"}""#,
+        r#""line\nDB_PASS=«tulip7»\nnext""#,
+        r#"const password: string = "«tulip»";"#,
+        "'password' => '«tulip»',",
+        "<password>«tulip»</password>",
+        "Server=db;User Id=sa;Password=«tulip»;Encrypt=true",
+        "Server=db;Pwd=«tulip»;",
+        "https://h/cb?access_token=«tulip»&state=1",
+        "https://h/?token=«tulip»",
+        "https://h/b?sv=1&sig=«abcDEF123abcDEF123%3D»",
+        "Authorization: Bearer «tulip»",
+        r#"curl -H "authorization: Basic «dTpw»" https://h"#,
+        r#"{"Authorization": "token «tulip»"}"#,
+        "X-Api-Key: «tulip»",
+        "Cookie: «sid=tulip; theme=dark»",
+        "app --password «x1» --verbose",
+        "app --token=«tulip»",
+        r#"["app", "--api-key", "«tulip»"]"#,
+        "mysql -u root -p«tulip» app",
+        "curl -s -u admin:«tulip» https://h",
+        "docker login -u me -p «tulip» registry",
+        "//registry.example/:_authToken=«tulip»",
+        "machine h login me password «tulip»",
+        "CREATE USER u WITH PASSWORD '«tulip»';",
+        "token: «a1b2c3d4e5»",
+        "mail «ada@example.com», or call «+44 20 7946 0958» or «(415) 555-2671».",
+        "card «4111 1111 1111 1111» 12 and «378282246310005», ssn («123-45-6789»)",
+    ] {
+        let text = case.replace(['«', '»'], "");
+        let mut marked = text.clone();
+        for finding in redactor().find(&text).iter().rev() {
+            marked.insert(finding.range.end, '»');
+            marked.insert(finding.range.start, '«');
+        }
+        assert_eq!(marked, case);
+        let once = redactor().redact(&text);
+        assert_eq!(redactor().find(&once), [], "{once}");
+    }
+}
+
+#[test]
+fn code_hashes_and_ids_stay() {
+    for text in [
+        "commit 3f2a1bc9d8e7f6a5b4c3d2e1f0a9b8c7d6e5f4a3",
+        "id 550e8400-e29b-41d4-a716-446655440000 msg_01XFDUDYJgAACzvnptvVoYEL",
+        "token_count: 5, max_tokens=4096, input_tokens: 123456",
+        "password: ${DB_PASSWORD}\ntoken: ${{ secrets.GITHUB_TOKEN }}\nPASSWORD=$PASS\npassword: <yours>",
+        "let token = next();",
+        "let password = input;",
+        "password = os.environ[\"DB_PASSWORD\"]",
+        "self.password = password",
+        "connect(user=user, password=password)",
+        "pub password: String,\npassword: Option<String>,\nfn f(secret: &str) {}",
+        "const apiKey = process.env.API_KEY",
+        "if password == other { return }",
+        "url = \"x?password=\" + value + \"&a=b\"",
+        "\"password\": \"Enter your password\"",
+        "--- PASS: TestLogin2 (0.00s)\npass: 12",
+        "PWD=/work/app OLDPWD=/work",
+        "permissions:\n  id-token: write",
+        "Note on the token: it expires soon. Reset the password: click the link.",
+        "Authorization: Bearer $TOKEN",
+        "docker login --password-stdin; mysql -p app",
+        "http://localhost:8080/users/@me git@example.com:o/r.git ssh://deploy@example.com",
+        "task-force-with-a-very-long-descriptive-name-that-goes-on",
+        "icon@2x.png left-pad@1.3.0 4111 1111 1111 1112 1774002600123 2026-03-02 10:30:00 +0800 0.4111111111111111",
+        "if line == \"-----BEGIN PRIVATE KEY-----\" || line == \"-----END PRIVATE KEY-----\" {",
+        include_str!("../../Cargo.lock"),
+    ] {
+        assert_eq!(redactor().redact(text), text);
+    }
+}
+
+#[test]
+fn a_token_is_found_through_colour_codes_and_escapes() {
+    let token = fake_token();
+    let (head, tail) = token.split_at(12);
+    assert_eq!(redactor().redact(&format!("\x1b[1m{head}\x1b[0m{tail}!")), "\x1b[1m[REDACTED:API_KEY]!");
+    assert_eq!(redactor().redact(&format!(r#""\n{head}\u001b[0m{tail}""#)), r#""\n[REDACTED:API_KEY]""#);
+    let long = format!("ghs_123_{}", vec!["aB3-x_".repeat(28); 3].join("."));
+    assert_eq!(redactor().redact(&format!("got {long}. Next")), "got [REDACTED:API_KEY]. Next");
+}
+
+#[test]
+fn private_keys_go_whole_escaped_numbered_or_cut_short() {
+    let key = private_key();
+    for key in [key.clone(), key.replace('\n', "\\n"), key.replace('\n', "\n    12→"), key[..200].to_owned()] {
+        assert_eq!(redactor().redact(&format!("a {key}\n\nThe end.")), "a [REDACTED:SECRET]\n\nThe end.");
+    }
+}
+
+#[test]
+fn variables_home_patterns_and_the_allow_list_apply() {
+    let allowed = fake_token();
+    let redactor = Redactor::new(&Options {
+        variables: vec![("DEPLOY_TOKEN", "plain-\"value"), ("USE_TOKEN", "true"), ("EDITOR", "editor-of-choice")],
+        home: Some("/home/al"),
+        patterns: &["ACME-[0-9]{4}".into(), r"pin (?<secret>\d+)".into(), "RED".into()],
+        allow: std::slice::from_ref(&allowed),
+        ..Options::default()
+    })
+    .unwrap();
+    let text = r#"plain-"value plain-\"value true editor-of-choice /home/al/x /home/alice ACME-1234 pin 77"#;
+    let expected = "[REDACTED:API_KEY] [REDACTED:API_KEY] true editor-of-choice ~/x /home/alice [REDACTED:SECRET] pin [REDACTED:SECRET]";
+    assert_eq!(redactor.redact(text), expected);
+    assert_eq!(redactor.redact(&format!("TOKEN={allowed}")), format!("TOKEN={allowed}"));
+}
+
+#[test]
+fn fields_are_redacted_by_key_at_any_depth() {
+    let mut fields = crate::base::json::object(
+        json!({"db": {"password": "tulip", "port": 5432}, "token_count": 12345, fake_token(): 1}),
+    );
+    let mut found = Vec::new();
+    redactor().redact_fields(&mut fields, &mut |key, _| found.push(key.to_owned()));
+    let expected =
+        json!({"db": {"password": "[REDACTED:PASSWORD]", "port": 5432}, "token_count": 12345, "[REDACTED:API_KEY]": 1});
+    assert_eq!((Value::from(fields), found), (expected, vec!["db".into(), "[REDACTED:API_KEY]".into()]));
+}
+
+#[test]
+fn a_secret_across_a_block_edge_is_seen_whole() {
+    let secrets = format!("app --password tulip7 {}\n{}\n", fake_token(), private_key());
+    for offset in (0..secrets.len()).step_by(7) {
+        let text = format!("{}\n{secrets}{}", "é".repeat((10_000 - offset) / 2), " ".repeat(60_000));
+        assert!(streamed(&redactor(), 10_000, &[&text]) == redactor().redact(&text), "offset {offset}");
+    }
+}
+
+fn tricky_text() -> impl Strategy<Value = String> {
+    let pieces = [
+        "password",
+        "TOKEN",
+        "--secret",
+        "Cookie",
+        "Authorization",
+        "Bearer ",
+        "=",
+        ": ",
+        "\"",
+        "'",
+        "\\",
+        "\n",
+        " ",
+        "://",
+        ":",
+        "@",
+        "a.io",
+        "x7tulip",
+        "&",
+        "|",
+        "<",
+        ">",
+        "\x1b[0m",
+        "é",
+        "123-45-6789",
+        "[REDACTED:SECRET]",
+    ];
+    let piece = prop_oneof![20 => proptest::sample::select(pieces.to_vec()).prop_map(String::from), 1 => Just(fake_token()), 1 => Just(private_key()), 1 => ".{0,3}"];
+    proptest::collection::vec(piece, 0..24).prop_map(|pieces| pieces.concat())
+}
+
+proptest! {
+    #![proptest_config(seeded(3000))]
+
+    #[test]
+    fn redacting_twice_changes_nothing(text in tricky_text()) {
+        let once = redactor().redact(&text).into_owned();
+        prop_assert_eq!(redactor().redact(&once), once.as_str());
+        prop_assert!(!once.contains(&fake_token()));
+    }
+}
+
+proptest! {
+    #![proptest_config(seeded(24))]
+
+    #[test]
+    fn chunking_does_not_change_the_result(text in tricky_text(), cuts in proptest::collection::vec(0..90_000usize, 0..12)) {
+        let text = format!("{text}\n").repeat(90_000 / (text.len() + 1) + 1);
+        let mut cuts: Vec<_> = cuts.into_iter().chain([0, text.len()]).map(|cut| text.floor_char_boundary(cut)).collect();
+        cuts.sort_unstable();
+        let pieces: Vec<_> = cuts.windows(2).map(|cut| &text[cut[0]..cut[1]]).collect();
+        prop_assert!(streamed(&redactor(), 16_000, &pieces) == streamed(&redactor(), 16_000, &[&text]));
+    }
+}
+
+/// Run with `--nocapture` to read what was found.
+#[test]
+#[ignore = "needs GIT_LOGS_CORPUS"]
+fn corpus_transcripts_keep_their_code_and_ids() {
+    let (mut size, mut found) = (0, std::collections::BTreeSet::new());
+    for entry in walkdir::WalkDir::new(crate::base::env::corpus().join("transcripts")) {
+        let Ok(text) = std::fs::read_to_string(entry.unwrap().path()) else { continue };
+        size += text.len();
+        for Finding { range, class } in redactor().find(&text) {
+            let context = &text[text.floor_char_boundary(range.start.saturating_sub(40))..range.start];
+            let value = crate::base::text::clip(&text[range], 60);
+            if found.insert((class, value.clone())) {
+                println!("{class:?}\t{context}«{value}»");
+            }
+        }
+    }
+    let secrets = found.iter().filter(|(class, _)| class.is_secret()).count();
+    assert!(size > 3_000_000 && secrets <= 10, "{secrets} distinct secrets in {size} bytes");
+}

@@ -1,0 +1,212 @@
+//! A store on a git remote, under `refs/git-logs/`, which no plain clone or fetch downloads.
+//!
+//! The key `A/B/YEAR/MONTH/…` lives in the shard `refs/git-logs/A/B/YEAR-MONTH`, so a writer
+//! fetches and changes little. A shard advances by fast-forward: fetch, apply this run's changes,
+//! push, and try again if someone else came first. Only deleting rewrites one, under a lease.
+
+mod mirror;
+mod objects;
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::io::Read;
+use std::sync::{Mutex, MutexGuard};
+use std::time::Duration;
+
+use super::{Put, Reader, Store};
+use crate::base::error::{Error, Result};
+use crate::base::fs::Staged;
+use crate::base::{failpoint, path};
+use crate::workspace::Workspace;
+use mirror::{Mirror, Pushed};
+use objects::{Blobs, Edit, Tree};
+
+const PUSH_ATTEMPTS: u32 = 40;
+
+pub struct GitStore {
+    mirror: Mirror,
+    state: Mutex<State>,
+}
+
+#[derive(Default)]
+struct State {
+    /// The shard prefixes that this process has fetched.
+    fetched: BTreeSet<String>,
+    trees: BTreeMap<String, Tree>,
+    staged: BTreeMap<String, (Staged, Put)>,
+    blobs: Option<Blobs>,
+}
+
+/// The shard of a key, or what the shards of a prefix have in common.
+fn shard_of(key: &str) -> String {
+    match key.split('/').collect::<Vec<_>>()[..] {
+        [area, kind, year, month, _, ..] => format!("{area}/{kind}/{year}-{month}"),
+        [area, kind, _, ..] => format!("{area}/{kind}/"),
+        _ => format!("{}/", key.split('/').next().unwrap_or_default()),
+    }
+}
+
+fn checked_shard(key: &str) -> Result<String> {
+    path::check_relative(key)?;
+    let shard = shard_of(key);
+    let plain =
+        !shard.ends_with('/') && shard.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"/-".contains(&byte));
+    if plain { Ok(shard) } else { Err(Error::new(format!("the key {key:?} has no year and month"))) }
+}
+
+impl GitStore {
+    pub fn open(workspace: &Workspace, remote: &str) -> Result<Self> {
+        Ok(Self { mirror: Mirror::open(workspace, remote)?, state: Mutex::default() })
+    }
+
+    fn state(&self) -> Result<MutexGuard<'_, State>> {
+        self.state.lock().map_err(|_| Error::new("an earlier use of the git store failed"))
+    }
+
+    /// Fetches the shards that start with `prefix`, once.
+    fn visit(&self, state: &mut State, prefix: &str) -> Result<()> {
+        if !state.fetched.iter().any(|fetched| prefix.starts_with(fetched)) {
+            self.mirror.fetch(&self.mirror.lock()?, prefix)?;
+            state.fetched.insert(prefix.to_owned());
+            state.trees.retain(|shard, _| !shard.starts_with(prefix));
+        }
+        Ok(())
+    }
+
+    fn tree<'s>(&self, state: &'s mut State, shard: &str) -> Result<&'s Tree> {
+        self.visit(state, shard)?;
+        if !state.trees.contains_key(shard) {
+            state.trees.insert(shard.to_owned(), self.mirror.tree(self.mirror.tip(shard)?.as_deref())?);
+        }
+        Ok(&state.trees[shard])
+    }
+
+    /// Applies `edits` to the shard as the remote has it now. With `rewrite`, drops its history.
+    fn advance(&self, state: &mut State, shard: &str, rewrite: bool, edits: &dyn Fn(&Tree) -> Vec<Edit>) -> Result<()> {
+        state.trees.remove(shard);
+        let lock = self.mirror.lock()?;
+        let mut refusal = None;
+        for attempt in 0..PUSH_ATTEMPTS {
+            self.mirror.fetch(&lock, shard)?;
+            let tip = self.mirror.tip(shard)?;
+            let edits = edits(&self.mirror.tree(tip.as_deref())?);
+            if edits.is_empty() {
+                return Ok(());
+            }
+            // Turned down three times with nobody else at work: the server means it.
+            if let Some((reason, _, 3)) = refusal.as_ref().filter(|(_, refused_on, _)| *refused_on == tip) {
+                return Err(self.mirror.refused(String::as_str(reason)));
+            }
+            let commit = self.mirror.commit(tip.as_deref(), &edits, rewrite)?;
+            failpoint::reach("git-push")?;
+            match self.mirror.push(shard, &commit, tip.as_deref().filter(|_| rewrite))? {
+                // What is read back must be what the remote says it has, not what was sent.
+                Pushed::Accepted => return self.mirror.fetch(&lock, shard),
+                Pushed::Rejected(reason) => {
+                    let times =
+                        refusal.filter(|(_, refused_on, _)| *refused_on == tip).map_or(1, |(_, _, times)| times + 1);
+                    refusal = Some((reason, tip, times));
+                    std::thread::sleep(Duration::from_millis(fastrand::u64(10..50 << attempt.min(5))));
+                }
+            }
+        }
+        Err(self.mirror.refused("other writers kept coming first"))
+    }
+
+    /// The objects of shards that were deleted from the remote, and that it has not got back.
+    fn lost_objects(&self, state: &mut State) -> Result<BTreeMap<String, Tree>> {
+        let mut lost = BTreeMap::<_, Tree>::new();
+        for (shard, commit) in self.mirror.lost_shards()? {
+            let mut old = self.mirror.tree(Some(&commit))?;
+            let now = self.tree(state, &shard)?;
+            old.retain(|key, _| !now.contains_key(key));
+            lost.entry(shard).or_default().extend(old);
+        }
+        Ok(lost)
+    }
+}
+
+impl Store for GitStore {
+    fn put(&self, key: &str, data: &mut dyn Read, _size: u64, mode: Put) -> Result<bool> {
+        let shard = checked_shard(key)?;
+        let staged =
+            Staged::write(self.mirror.scratch(), |out| std::io::copy(data, out).map(drop).map_err(Error::from))?;
+        let mut state = self.state()?;
+        if mode == Put::Create && (state.staged.contains_key(key) || self.tree(&mut state, &shard)?.contains_key(key)) {
+            return Ok(false);
+        }
+        state.staged.insert(key.to_owned(), (staged, mode));
+        Ok(true)
+    }
+
+    fn flush(&self) -> Result<()> {
+        let mut state = self.state()?;
+        let staged = std::mem::take(&mut state.staged);
+        let _keep = self.mirror.keep_objects()?;
+        let blobs = self.mirror.write_blobs(staged.values().map(|(file, _)| file.path()))?;
+        let mut shards = BTreeMap::<_, Vec<_>>::new();
+        for ((key, (_, mode)), blob) in staged.iter().zip(&blobs) {
+            shards.entry(shard_of(key)).or_default().push((key, blob, *mode));
+        }
+        for (shard, puts) in shards {
+            self.advance(&mut state, &shard, false, &|tree| {
+                let wanted = puts.iter().filter(|(key, blob, mode)| {
+                    tree.get(*key).is_none_or(|(held, _)| *mode == Put::Replace && held != *blob)
+                });
+                wanted.map(|(key, blob, _)| Edit { key: (*key).clone(), blob: Some((*blob).clone()) }).collect()
+            })?;
+        }
+        Ok(())
+    }
+
+    fn get(&self, key: &str) -> Result<Option<Reader<'_>>> {
+        let mut state = self.state()?;
+        let Some((blob, _)) = self.tree(&mut state, &checked_shard(key)?)?.get(key).cloned() else { return Ok(None) };
+        let mut blobs = state.blobs.take().map_or_else(|| self.mirror.blobs(), Ok)?;
+        let contents = blobs.read(&blob, self.mirror.scratch())?;
+        state.blobs = Some(blobs);
+        Ok(Some(Box::new(contents)))
+    }
+
+    fn list(&self, prefix: &str) -> Result<Vec<(String, u64)>> {
+        let (mut state, shards) = (self.state()?, shard_of(prefix));
+        self.visit(&mut state, &shards)?;
+        let mut objects = Vec::new();
+        for shard in self.mirror.tips(&shards)?.into_keys() {
+            let held = self.tree(&mut state, &shard)?.iter().filter(|(key, _)| key.starts_with(prefix));
+            objects.extend(held.map(|(key, (_, size))| (key.clone(), *size)));
+        }
+        Ok(objects)
+    }
+
+    fn delete(&self, keys: &[String]) -> Result<()> {
+        let mut state = self.state()?;
+        for shard in keys.iter().map(|key| checked_shard(key)).collect::<Result<BTreeSet<_>>>()? {
+            self.advance(&mut state, &shard, true, &|tree| {
+                keys.iter()
+                    .filter(|key| tree.contains_key(*key))
+                    .map(|key| Edit { key: key.clone(), blob: None })
+                    .collect()
+            })?;
+        }
+        state.blobs = None;
+        self.mirror.prune()
+    }
+
+    fn lost(&self) -> Result<usize> {
+        let mut state = self.state()?;
+        self.visit(&mut state, "archive/")?;
+        Ok(self.lost_objects(&mut state)?.values().map(BTreeMap::len).sum())
+    }
+
+    fn put_back_lost(&self) -> Result<()> {
+        let mut state = self.state()?;
+        self.visit(&mut state, "archive/")?;
+        for (shard, lost) in self.lost_objects(&mut state)? {
+            self.advance(&mut state, &shard, false, &|tree| {
+                let missing = lost.iter().filter(|(key, _)| !tree.contains_key(*key));
+                missing.map(|(key, (blob, _))| Edit { key: key.clone(), blob: Some(blob.clone()) }).collect()
+            })?;
+        }
+        self.mirror.forget_lost_shards()
+    }
+}

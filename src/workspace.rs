@@ -1,0 +1,157 @@
+//! Everything a command needs to know about where it runs, resolved once before any work starts.
+
+use std::path::{Path, PathBuf};
+use std::sync::{Mutex, OnceLock};
+
+use crate::base::env::Env;
+use crate::base::error::{Error, Result};
+use crate::base::fs::{self, Staged};
+use crate::base::time::Time;
+use crate::base::{hash, path, text};
+use crate::config::settings::Settings;
+use crate::config::{Config, ConfigFile};
+use crate::git::Repo;
+use crate::redact::{self, Redactor};
+
+const STATE_DIR: &str = "git-logs";
+/// Names the main worktree for those layouts in which git itself does not know it.
+const MAIN_WORKTREE_FILE: &str = "main-worktree";
+
+pub struct Workspace {
+    pub env: Env,
+    pub repo: Repo,
+    pub settings: Settings,
+    pub config: Config,
+    pub config_file: Option<ConfigFile>,
+    /// The main worktree, whose log folder all worktrees use.
+    pub root: PathBuf,
+    pub log_dir: PathBuf,
+    redactor: OnceLock<Result<Redactor>>,
+    clone_id: OnceLock<Result<String>>,
+    warnings: Mutex<Vec<String>>,
+}
+
+/// This clone's private files. They are inside `.git`, out of reach of `git clean` and of a push.
+pub fn state_dir(repo: &Repo) -> PathBuf {
+    repo.common_dir.join(STATE_DIR)
+}
+
+impl Workspace {
+    pub fn open(env: Env, repo: Repo) -> Result<Self> {
+        let root = main_worktree(&repo)?;
+        let config_file = match ConfigFile::read(&repo.worktree)? {
+            None if root != repo.worktree => ConfigFile::read(&root)?,
+            file => file,
+        };
+        let config = config_file.as_ref().map_or_else(Config::built_in, ConfigFile::parse)?;
+        Ok(Self {
+            settings: Settings::new(repo.config()?)?,
+            log_dir: path::confine(&root, &config.storage.local_path)?,
+            redactor: OnceLock::new(),
+            clone_id: OnceLock::new(),
+            warnings: Mutex::default(),
+            env,
+            repo,
+            config,
+            config_file,
+            root,
+        })
+    }
+
+    pub fn now(&self) -> Time {
+        self.env.now
+    }
+
+    pub fn state(&self, name: &str) -> PathBuf {
+        state_dir(&self.repo).join(name)
+    }
+
+    /// A path below the log folder, as it is shown: from the top of the repository.
+    pub fn shown(&self, log_path: &str) -> String {
+        format!("{}/{log_path}", self.config.storage.local_path)
+    }
+
+    /// A path that the user typed.
+    pub fn typed(&self, path: impl AsRef<Path>) -> PathBuf {
+        path::resolve(&self.env.cwd.join(path))
+    }
+
+    /// Redacts secrets and the home folder; a type adds its kinds of personal data.
+    pub fn redactor(&self) -> Result<&Redactor> {
+        let build = || {
+            Redactor::new(&redact::Options {
+                keep_secrets: !self.settings.redact,
+                patterns: &self.config.redaction.patterns,
+                allow: &self.config.redaction.allow,
+                variables: self.env.text_vars().collect(),
+                home: self.env.home(),
+            })
+        };
+        self.redactor.get_or_init(build).as_ref().map_err(Clone::clone)
+    }
+
+    /// An error in one line that is safe to store.
+    pub fn printable(&self, error: &Error) -> String {
+        let line = self
+            .redactor()
+            .map_or_else(|broken| broken.with_fix(), |redactor| redactor.redact(&error.with_fix()).into_owned());
+        text::clip(&text::one_line(&line), 1000)
+    }
+
+    /// A random name for this clone, which tells its writes from other clones' in a shared store.
+    pub fn clone_id(&self) -> Result<&str> {
+        let load = || {
+            let file = self.state("clone-id");
+            if !file.exists() {
+                Staged::write(fs::parent(&file), |out| Ok(out.write_all(hash::random_name().as_bytes())?))?
+                    .create(&file)?;
+            }
+            Ok(hash::sha256(fs::read(&file, 1024)?.unwrap_or_default())[..12].to_owned())
+        };
+        self.clone_id.get_or_init(load).as_deref().map_err(Clone::clone)
+    }
+
+    /// `owner/name` from the origin's URL, or else the folder's name.
+    pub fn repository_name(&self) -> String {
+        let url = self
+            .settings
+            .remote_url("origin")
+            .map(crate::git::without_credentials)
+            .filter(|url| url.contains(':') && !url.starts_with("file:"));
+        let from_url = url.and_then(|url| {
+            let mut parts = url.trim_end_matches('/').trim_end_matches(".git").rsplit(['/', ':']);
+            let name = parts.next()?;
+            Some(format!("{}/{name}", parts.next()?))
+        });
+        from_url.unwrap_or_else(|| self.root.file_name().unwrap_or_default().to_string_lossy().into_owned())
+    }
+
+    /// Notes something the user should hear about; the command line prints it.
+    pub fn warn(&self, warning: impl Into<String>) {
+        if let Ok(mut warnings) = self.warnings.lock() {
+            warnings.push(warning.into());
+        }
+    }
+
+    pub fn take_warnings(&self) -> Vec<String> {
+        self.warnings.lock().map(|mut warnings| std::mem::take(&mut *warnings)).unwrap_or_default()
+    }
+
+    /// Lets linked worktrees find the log folder of a clone made with `--separate-git-dir`.
+    pub fn remember_main_worktree(&self) -> Result<()> {
+        if self.repo.git_dir == self.repo.common_dir {
+            fs::write(&self.state(MAIN_WORKTREE_FILE), self.root.as_os_str().as_encoded_bytes())?;
+        }
+        Ok(())
+    }
+}
+
+/// The worktrees of a bare repository share a folder inside it.
+fn main_worktree(repo: &Repo) -> Result<PathBuf> {
+    if let Some(root) = repo.main_worktree() {
+        return Ok(root);
+    }
+    let remembered =
+        fs::read(&state_dir(repo).join(MAIN_WORKTREE_FILE), 1 << 16)?.map(|bytes| path::from_bytes(&bytes));
+    Ok(remembered.filter(|root| root.is_dir()).unwrap_or_else(|| state_dir(repo).join("worktree")))
+}

@@ -1,0 +1,27 @@
+//! End-to-end tests: the real binary, driven through real git, in a sandbox.
+
+#![allow(
+    clippy::unwrap_used,
+    clippy::disallowed_methods,
+    reason = "a test fails by panicking, and builds the environment"
+)]
+#![cfg(unix)]
+
+mod archive;
+mod config;
+mod faults;
+mod git_store;
+mod hooks;
+mod links;
+mod list;
+mod main_job;
+mod managers;
+mod model;
+mod object_store;
+mod reading;
+mod repositories;
+mod run;
+mod secrets;
+mod support;
+mod worker;
+mod write;

@@ -1,0 +1,119 @@
+//! The real hook managers and git-lfs, installed before us and after us.
+
+use crate::support::*;
+
+/// Each of the tool's own hooks appends to `../ran`.
+fn lives_with(setup: &str, ran_after_commit_and_push: &str) {
+    let tools = required("GIT_LOGS_TOOLS");
+    for ours_first in [false, true] {
+        let repo = Repo::new().with_path(&format!("{tools}/node/node_modules/.bin:{tools}/python/bin:{tools}/bin"));
+        if !ours_first {
+            repo.logs("uninstall").exits(0);
+        }
+        repo.sh(&format!(
+            "{setup} && git add -A && GIT_LOGS=0 git commit -qm Tool && GIT_LOGS=0 git push -q && rm -f ../ran"
+        ));
+        let hooks = |repo: &Repo| [".git/hooks", ".husky", ".git/info"].map(|dir| repo.snapshot(dir));
+        let before = hooks(&repo);
+        // Capture has either gone on, or doctor says how to get it back.
+        let doctor = repo.logs("doctor");
+        if doctor.code != 0 {
+            doctor.says("fix: git logs init");
+            repo.sh("git logs init && git logs doctor");
+        }
+        repo.sh("git switch -qc fix/42-x && echo x > a && git add a && git commit -qm One && git push -q origin HEAD");
+        assert_eq!(
+            (repo.read("../ran").as_str(), repo.ids("--issue 42").len()),
+            (ran_after_commit_and_push, 2),
+            "ours first: {ours_first}"
+        );
+        repo.sh("git commit -q --amend -m Amended");
+        assert_eq!(
+            repo.only("--issue 42 --type session").0["commits"],
+            serde_json::json!([repo.sh("git rev-parse HEAD")])
+        );
+        repo.logs("uninstall").exits(0);
+        assert!(ours_first || hooks(&repo) == before);
+        assert_eq!(
+            (
+                repo.sh("git status --porcelain --ignored -- ':!.fractary' ':!.husky/_'"),
+                repo.files_with("git-logs", &[".git/hooks", ".husky"])
+            ),
+            (String::new(), vec![])
+        );
+    }
+}
+
+#[test]
+#[ignore = "needs husky, which .ci/run installs"]
+fn husky() {
+    let scripts = "echo 'echo commit >> ../ran; exit 0' > .husky/post-commit && echo 'echo push $(wc -l) >> ../ran' > .husky/pre-push";
+    lives_with(&format!("husky && {scripts}"), "commit\npush 1\n");
+}
+
+#[test]
+#[ignore = "needs lefthook, which .ci/run installs"]
+fn lefthook() {
+    let config = "post-commit:\n  commands:\n    a:\n      run: echo commit >> ../ran\npre-push:\n  commands:\n    a:\n      use_stdin: true\n      run: echo push $(wc -l) >> ../ran\n";
+    lives_with(&format!("echo '{config}' > lefthook.yml && lefthook install"), "commit\npush 1\n");
+}
+
+fn pre_commit_config(more: &str) -> String {
+    let hook = |stage: &str, word: &str| {
+        format!(
+            "  - {{id: {word}, name: {word}, language: system, always_run: true, stages: [{stage}], entry: sh -c \"echo {word} >> ../ran\"}}\n"
+        )
+    };
+    format!(
+        "echo 'repos:\n- repo: local\n  hooks:\n{}{}{more}' > .pre-commit-config.yaml",
+        hook("post-commit", "commit"),
+        hook("pre-push", "push")
+    )
+}
+
+#[test]
+#[ignore = "needs prek and pre-commit, which .ci/run installs"]
+fn prek_and_pre_commit() {
+    for tool in ["prek", "pre-commit"] {
+        lives_with(
+            &format!("{} && {tool} install -t post-commit -t pre-push", pre_commit_config("")),
+            "commit\npush\n",
+        );
+    }
+}
+
+#[test]
+#[ignore = "needs prek, which .ci/run installs"]
+fn the_shipped_pre_commit_hooks_work() {
+    let repo = Repo::new().with_path(&format!("{}/python/bin", required("GIT_LOGS_TOOLS")));
+    let shipped: String =
+        include_str!("../../.pre-commit-hooks.yaml").lines().skip(1).map(|line| format!("  {line}\n")).collect();
+    repo.sh(&format!(
+        "git logs uninstall && {} && git add -A && git commit -qm Tool && git push -q",
+        pre_commit_config(&shipped)
+    ));
+    repo.sh("prek install -t post-commit -t post-merge -t post-rewrite -t pre-push");
+    repo.logs("init").exits(0).says("through .pre-commit-config.yaml");
+    repo.sh("git switch -qc fix/42-x && git commit -q --allow-empty -m One && git commit -q --allow-empty --amend -m Two && git push -q origin HEAD");
+    let head = serde_json::json!([repo.sh("git rev-parse HEAD")]);
+    assert_eq!(
+        [&repo.only("--type session").0["commits"], &repo.only("--type build --issue 42").0["commits"]],
+        [&head; 2]
+    );
+}
+
+#[test]
+#[ignore = "needs git-lfs, which .ci/run installs"]
+fn git_lfs() {
+    for ours_first in [false, true] {
+        let repo = Repo::new();
+        repo.sh("git remote set-url origin \"file://$(cd ../origin.git && pwd)\"");
+        if ours_first {
+            repo.try_sh("git lfs install; git lfs track '*.bin'");
+            repo.logs("doctor").exits(1).says("git logs uninstall && git lfs update && git logs init");
+        }
+        repo.sh("git logs uninstall && git lfs install && git lfs track '*.bin' && git lfs update && git logs init && git logs doctor");
+        repo.sh("echo large > a.bin && git add -A && git commit -qm Large && git push -q");
+        assert_eq!((repo.files_with("large", &["../origin.git/lfs"]).len(), repo.ids("").len()), (1, 2));
+    }
+}

@@ -1,0 +1,60 @@
+//! The queue and the detached worker.
+
+use std::fs::File;
+
+use serde_json::json;
+
+use crate::support::*;
+
+fn hold(repo: &Repo, lock: &str) -> File {
+    let file = File::create(repo.dir.join(".git/git-logs").join(lock)).unwrap();
+    file.lock().unwrap();
+    file
+}
+
+fn upkeeps(repo: &Repo) -> usize {
+    repo.read(".git/git-logs/operations.jsonl").matches("\"upkeep\"").count()
+}
+
+#[test]
+fn upkeep_runs_in_the_background_once_a_day_and_never_expires_a_store_copy() {
+    let repo = Repo::new();
+    repo.configure(json!({"retention": {"default": {"local_days": 7, "cloud_days": 0}, "paths": [{"pattern": "test/*", "auto_archive": false}]}}));
+    repo.plant("build", "due", 9, "");
+    repo.plant("test", "manual", 9, "");
+    repo.commit("a", "Today");
+    repo.logs("sync").exits(0);
+    assert_eq!((upkeeps(&repo), repo.ids("--since 30d --until 1d").len()), (1, 2));
+    repo.days_later(1).commit("a", "Tomorrow");
+    eventually("upkeep", || upkeeps(&repo) == 2);
+    repo.days_later(1).commit("a", "Again");
+    repo.days_later(1).logs("sync").exits(0);
+    assert_eq!((upkeeps(&repo), repo.ids("--until 1d")), (2, vec!["manual".into()]));
+    repo.days_later(2).logs("sync").exits(0);
+    repo.logs("show due").exits(0);
+}
+
+#[test]
+fn git_does_not_wait_for_a_worker_that_is_stuck_and_only_one_runs() {
+    let repo = Repo::new().days_later(1);
+    let archive = hold(&repo, "archive.lock");
+    // These return only once every holder of their pipes, and of the connection, has let go.
+    repo.sh("git commit -q --allow-empty -m One 3>&1 && git push -q 3>&1 && git commit -q --allow-empty -m Two");
+    assert_eq!((repo.snapshot(".git/git-logs/queue").len(), upkeeps(&repo)), (1, 1));
+    drop(archive);
+    repo.logs("sync").exits(0);
+    assert_eq!((repo.json("status")["queued"].clone(), upkeeps(&repo)), (json!(0), 2));
+}
+
+#[test]
+fn a_commit_that_finds_the_folder_locked_is_queued_and_survives_a_killed_worker() {
+    let repo = Repo::new();
+    let (logs, worker) = (hold(&repo, "logs.lock"), hold(&repo, "worker.lock"));
+    repo.with("GIT_LOGS_TEST_FAIL", "task:1:kill").sh("git switch -qc fix/42-x && git commit -q --allow-empty -m One && git commit -q --amend --allow-empty -m Amended");
+    drop((logs, worker));
+    repo.with("GIT_LOGS_TEST_FAIL", "task:1:kill").logs("worker");
+    repo.logs("status").says("3 tasks").says("git logs sync");
+    repo.logs("doctor").exits(0).says("3 tasks waiting");
+    repo.logs("sync").exits(0);
+    assert_eq!(repo.only("--issue 42").0["commits"], json!([repo.sh("git rev-parse HEAD")]));
+}

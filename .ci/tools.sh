@@ -1,0 +1,36 @@
+# shellcheck shell=bash
+# Installs the outside tools that the ignored tests, the linters and the benchmarks use, and sets
+# GIT_LOGS_TOOLS to their folder. Source it from the top of the repository.
+
+export GIT_LOGS_TOOLS=${GIT_LOGS_TOOLS:-${XDG_CACHE_HOME:-$HOME/.cache}/git-logs-tools}
+
+# need COMMAND:PACKAGE...
+need() {
+    local pair missing=() sudo=()
+    for pair in "$@"; do
+        command -v "${pair%:*}" >/dev/null || missing+=("${pair#*:}")
+    done
+    [ ${#missing[@]} -gt 0 ] || return 0
+    [ "$(id -u)" = 0 ] || sudo=(sudo)
+    "${sudo[@]}" apt-get update -qq
+    "${sudo[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq "${missing[@]}" >/dev/null
+}
+
+# Whether the folder was last installed from exactly this list.
+is_current() {
+    cmp -s "$1" "$GIT_LOGS_TOOLS/$2/installed"
+}
+
+need python3:python3 npm:npm
+mkdir -p "$GIT_LOGS_TOOLS/bin" "$GIT_LOGS_TOOLS/node"
+ln -sf "$(command -v node)" "$GIT_LOGS_TOOLS/bin/node"
+if ! is_current .ci/python-packages.txt python; then
+    python3 -c 'import ensurepip' 2>/dev/null || need no-such-command:python3-venv
+    python3 -m venv "$GIT_LOGS_TOOLS/python"
+    "$GIT_LOGS_TOOLS/python/bin/pip" install --quiet --requirement .ci/python-packages.txt
+    cp .ci/python-packages.txt "$GIT_LOGS_TOOLS/python/installed"
+fi
+if ! is_current .ci/node-packages.txt node; then
+    xargs npm install --silent --no-audit --no-fund --save-exact --prefix "$GIT_LOGS_TOOLS/node" <.ci/node-packages.txt
+    cp .ci/node-packages.txt "$GIT_LOGS_TOOLS/node/installed"
+fi

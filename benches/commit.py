@@ -1,0 +1,73 @@
+"""What the hooks add to a commit and to a rebase."""
+
+from collections.abc import Callable
+from functools import partial
+
+from harness import Repo, Sandbox, medians, plant_logs, row, sandbox
+
+OURS = "git logs init && git logs sync"
+PREK = "printf 'repos: []\\n' > .pre-commit-config.yaml && git add -A && prek install -t post-commit"
+LEFTHOOK = "printf 'post-commit:\\n  commands: {}\\n' > lefthook.yml && lefthook install"
+MANY_FILES = (
+    "for d in $(seq 500); do mkdir d$d; for f in $(seq 100); do echo $d$f > d$d/f$f; done; done"
+    " && git add -A && git commit -qm Files"
+)
+
+
+def empty_commit(repo: Repo) -> float:
+    return repo.time("git", "commit", "-q", "--allow-empty", "-m", "Change")
+
+
+def real_commit(repo: Repo) -> float:
+    repo.sh("mkdir -p d1 d2 d3 && for d in d1 d2 d3; do echo x >> $d/f1; done && git add d1/f1 d2/f1 d3/f1")
+    return repo.time("git", "commit", "-q", "-m", "Change")
+
+
+def hook_alone(repo: Repo) -> float:
+    """With a large index git's own time varies by more than the hook takes, so the hook is timed by itself."""
+    repo.env = {**repo.env, "GIT_LOGS": "0"}
+    real_commit(repo)
+    del repo.env["GIT_LOGS"]
+    return repo.time(str(repo.dir / ".git/hooks/post-commit"))
+
+
+def compare(repos: dict[str, Repo], commit: Callable[[Repo], float], rounds: int) -> dict[str, float]:
+    return medians({name: partial(commit, repo) for name, repo in repos.items()}, rounds)
+
+
+def rebase(box: Sandbox) -> None:
+    history = "git branch base && for n in $(seq 100); do echo $n > f$n; git add f$n; git commit -qm $n; done"
+    repos = {"bare": box.repo("rebase-bare", history), "ours": box.repo("rebase-ours", f"{OURS} && {history}")}
+
+    def once(repo: Repo) -> float:
+        repo.sh("git update-ref refs/heads/base $(git commit-tree -p base -m Moved 'base^{tree}')")
+        return repo.time("git", "rebase", "-q", "base")
+
+    times = compare(repos, once, 9)
+    row("100-commit rebase, no hook", f"{times['bare'] * 1000:.0f} ms")
+    row("100-commit rebase, git-logs", f"{times['ours'] * 1000:.0f} ms", times["ours"] / times["bare"])
+
+
+def main() -> None:
+    with sandbox() as box:
+        setups = {"no hook": "true", "git-logs": OURS, "prek, idle": PREK, "lefthook, idle": LEFTHOOK}
+        repos = {name: box.repo(name, setup) for name, setup in setups.items()}
+        for what, commit in [("empty commit", empty_commit), ("commit of 3 files", real_commit)]:
+            repos["git-logs"].sh("git logs stop")
+            times = compare(repos, commit, 100)
+            for name, seconds in times.items():
+                limit = 2.0 if name == "git-logs" else None
+                row(f"{what}, {name}", f"{seconds * 1000:.1f} ms", seconds / times["no hook"], limit)
+
+        scaled = {
+            "a small repository": box.repo("small", OURS),
+            "100,000 logs": box.repo("logs", OURS),
+            "50,000 tracked files": box.repo("files", f"{MANY_FILES} && {OURS}"),
+            "a session of 2,000 commits": box.repo("session", OURS),
+        }
+        plant_logs(scaled["100,000 logs"], 100_000, 1000)
+        scaled["a session of 2,000 commits"].sh("for n in $(seq 2000); do git commit -q --allow-empty -m $n; done")
+        times = compare(scaled, hook_alone, 60)
+        for name, seconds in times.items():
+            row(f"the hook alone, {name}", f"{seconds * 1000:.1f} ms", seconds / times["a small repository"], 1.25)
+        rebase(box)

@@ -1,0 +1,17 @@
+"""Runs the benchmarks that are named, or all of them. Start it through benches/run."""
+
+import sys
+
+import archive
+import commit
+import redaction
+
+BENCHMARKS = {"commit": commit.main, "archive": archive.main, "redaction": redaction.main}
+
+if __name__ == "__main__":
+    names = sys.argv[1:] or list(BENCHMARKS)
+    if unknown := [name for name in names if name not in BENCHMARKS]:
+        sys.exit(f"no benchmark {unknown[0]}; there are: {', '.join(BENCHMARKS)}")
+    for name in names:
+        print(f"\n## {name}", flush=True)
+        BENCHMARKS[name]()

@@ -3,11 +3,12 @@
 use chrono::DateTime;
 use serde_json::{Value, json};
 
-use super::session::{Current, Sessions};
+use super::session::{self, Current, Sessions};
 use super::{branch, trail};
 use crate::base::error::Result;
 use crate::base::text;
 use crate::git::{Commit, FileChange};
+use crate::log::folder::Folder;
 use crate::workspace::Workspace;
 
 /// More files than this are counted, not listed.
@@ -22,6 +23,9 @@ pub fn record(workspace: &Workspace, branch: Option<&str>, commit: &Commit, chan
         return Ok(());
     }
     commits.push(commit.id.clone());
+    if let Current::Open(session) = &current {
+        Folder(workspace).supersede(&session::path(&session.log_id));
+    }
     // An issue that `start` named stands, whatever the branch is called.
     let named = branch::issue_of(workspace, branch)?.is_some();
     let settled =

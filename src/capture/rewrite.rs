@@ -60,7 +60,8 @@ pub fn follow(workspace: &Workspace, rewritten: &BTreeMap<String, String>) -> Re
         );
         if after != before {
             let mut draft = Draft::new(json!({"session_id": info::id_of(&path), "commits": after}));
-            draft.body = Some(with_new_ids(&log.body, rewritten, &before));
+            draft.old =
+                Some(Document { body: with_new_ids(&log.body, rewritten, &before), fields: log.fields.clone() });
             sessions.writer.write(draft)?;
         }
     }

@@ -14,7 +14,7 @@ use super::queue::branch_key;
 use crate::base::error::Result;
 use crate::base::fs;
 use crate::base::issue::Issue;
-use crate::base::json::{self, Map};
+use crate::base::json;
 use crate::base::time::{self, Time};
 use crate::log::document::{Document, text_field};
 use crate::log::folder::Folder;
@@ -27,7 +27,7 @@ const POINTER_DIR: &str = "sessions";
 const LAST_ACTIVITY: &str = "last_activity";
 const IDLE: TimeDelta = TimeDelta::hours(8);
 /// Past either, the session goes on in a new log, so that a commit never rewrites a large one.
-const PART_COMMITS: usize = 500;
+const PART_COMMITS: usize = 250;
 const PART_BYTES: usize = 512 * 1024;
 
 #[derive(Serialize, Deserialize)]
@@ -37,14 +37,13 @@ struct Pointer {
 
 pub struct Session {
     pub log_id: String,
-    pub fields: Map,
-    size: usize,
+    log: Document,
     pointer: PathBuf,
 }
 
 impl Session {
     fn list(&self, field: &str) -> impl Iterator<Item = &Value> {
-        self.fields.get(field).and_then(Value::as_array).into_iter().flatten()
+        self.log.fields.get(field).and_then(Value::as_array).into_iter().flatten()
     }
 
     pub fn commits(&self) -> Vec<String> {
@@ -52,13 +51,13 @@ impl Session {
     }
 
     pub fn issues(&self) -> Vec<Issue> {
-        let first = self.fields.get("issue_number").and_then(Issue::from_value);
+        let first = self.log.fields.get("issue_number").and_then(Issue::from_value);
         let others = self.list("issues").filter_map(Issue::from_value).filter(|issue| Some(issue) != first.as_ref());
         first.clone().into_iter().chain(others).collect()
     }
 
     fn time(&self, names: &[&str]) -> Option<Time> {
-        time::parse(&text_field(&self.fields, names)?).ok()
+        time::parse(&text_field(&self.log.fields, names)?).ok()
     }
 
     pub fn is_idle(&self, now: Time) -> bool {
@@ -66,7 +65,7 @@ impl Session {
     }
 
     fn is_full(&self) -> bool {
-        self.list("commits").count() >= PART_COMMITS || self.size >= PART_BYTES
+        self.list("commits").count() >= PART_COMMITS || self.log.body.len() >= PART_BYTES
     }
 }
 
@@ -95,10 +94,10 @@ impl<'a> Sessions<'a> {
     fn load(&self, pointer: PathBuf) -> Result<Option<Session>> {
         let Some(Pointer { log_id }) = json::read_state(&pointer)? else { return Ok(None) };
         // A log that was removed, or edited until it no longer parses, is left be: a new one starts.
-        let Ok(Some(bytes)) = Folder(self.workspace).read(&format!("{TYPE}/{log_id}.md")) else { return Ok(None) };
-        let fields = Document::parse(&bytes).map(|document| document.fields).unwrap_or_default();
-        let active = text_field(&fields, &["status"]).is_some_and(|status| status == "active");
-        Ok(active.then_some(Session { log_id, fields, size: bytes.len(), pointer }))
+        let Ok(Some(bytes)) = Folder(self.workspace).read(&path(&log_id)) else { return Ok(None) };
+        let log = Document::parse(&bytes).unwrap_or_default();
+        let active = text_field(&log.fields, &["status"]).is_some_and(|status| status == "active");
+        Ok(active.then_some(Session { log_id, log, pointer }))
     }
 
     /// The session that new work belongs in, if there is one yet; and the full one that it continues.
@@ -134,10 +133,12 @@ impl<'a> Sessions<'a> {
         all.extend(new);
         let links = json!({"issue_number": all.first(), "issues": (all.len() > 1).then_some(&all)});
         let mut draft = match current {
-            Current::Open(session) => Draft::new(json!({"session_id": session.log_id})),
+            Current::Open(session) => {
+                Draft { old: Some(session.log.clone()), ..Draft::new(json!({"session_id": session.log_id})) }
+            }
             Current::After(full) => self.first_draft(
                 branch,
-                full.fields.get("title").and_then(Value::as_str).unwrap_or(title),
+                full.log.fields.get("title").and_then(Value::as_str).unwrap_or(title),
                 Some(&full.log_id),
             ),
             Current::None => self.first_draft(branch, title, None),
@@ -219,6 +220,10 @@ pub enum Current {
     Open(Session),
     /// The session goes on, but its log is full.
     After(Session),
+}
+
+pub fn path(log_id: &str) -> String {
+    format!("{TYPE}/{log_id}.md")
 }
 
 fn default_title(branch: Option<&str>) -> String {

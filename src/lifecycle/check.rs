@@ -66,6 +66,7 @@ pub fn validate(workspace: &Workspace, names: &[String], fix: bool) -> Result<Ve
     });
     checked.extend(results.collect::<Result<Vec<_>>>()?);
     if fix {
+        Folder(workspace).forget_superseded();
         journal::record(
             workspace,
             "validate",

@@ -17,6 +17,7 @@ use crate::base::lock::Lock;
 use crate::base::{failpoint, path};
 use crate::workspace::Workspace;
 
+const SUPERSEDED_DIR: &str = "superseded";
 const IGNORE_ALL: &str = "# Logs stay out of commits. Written by git-logs.\n*\n";
 
 #[derive(Clone, Copy)]
@@ -78,6 +79,19 @@ impl Folder<'_> {
             visible?.replace(&target)
         };
         write().doing("write", &target)
+    }
+
+    /// Keeps the log's present version, which is about to be replaced, until the next
+    /// [`Folder::forget_superseded`]. Freeing a file waits for the disk, and a hook must not.
+    pub fn supersede(self, log_path: &str) {
+        let (spare, dir) = (self.spare_dir().join(log_path), self.0.state(SUPERSEDED_DIR));
+        if spare.exists() {
+            let _ = fs::in_dir(&dir, || std::fs::hard_link(&spare, dir.join(crate::base::hash::random_name())));
+        }
+    }
+
+    pub fn forget_superseded(self) {
+        let _ = std::fs::remove_dir_all(self.0.state(SUPERSEDED_DIR));
     }
 
     /// Makes sure that git ignores the folder before anything is put in it.
@@ -147,6 +161,7 @@ impl Folder<'_> {
 
     /// Removes the temporary files of killed writers. The caller holds this lock and the archive's.
     pub fn sweep(self) {
+        self.forget_superseded();
         let files = [&self.0.log_dir, &self.spare_dir()].map(walkdir::WalkDir::new).into_iter().flatten().flatten();
         for file in files.filter(|file| file.file_name().to_str().is_some_and(fs::is_staged)) {
             let _ = std::fs::remove_file(file.path());

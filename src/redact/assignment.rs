@@ -63,8 +63,7 @@ pub(super) fn find(bytes: &[u8], findings: &mut Vec<Finding>) {
 
 /// The class of a structured field's value, if its key makes it a secret.
 pub(super) fn class_of_field(key: &str, value: &str) -> Option<Class> {
-    let lower = key.to_ascii_lowercase();
-    if !names::KEYWORDS.iter().any(|word| lower.contains(word)) || names::is_placeholder(value.as_bytes()) {
+    if !names::has_keyword(key) || names::is_placeholder(value.as_bytes()) {
         return None;
     }
     match names::meaning(key)? {

@@ -171,13 +171,19 @@ pub(super) fn meaning(name: &str) -> Option<Meaning> {
     })
 }
 
+/// A quick test that every secret's name passes.
+pub(super) fn has_keyword(name: &str) -> bool {
+    KEYWORDS
+        .iter()
+        .any(|word| name.as_bytes().windows(word.len()).any(|part| part.eq_ignore_ascii_case(word.as_bytes())))
+}
+
 /// The class of an environment variable's value, if its name is a secret's.
 pub(super) fn class_of_variable(name: &str) -> Option<Class> {
-    let name = name.to_ascii_uppercase();
-    if !KEYWORDS.iter().any(|word| name.to_ascii_lowercase().contains(word)) || name.starts_with("GIT_CONFIG_KEY") {
+    if !has_keyword(name) || name.starts_with("GIT_CONFIG_KEY") {
         return None;
     }
-    match meaning(&name)? {
+    match meaning(&name.to_ascii_uppercase())? {
         Meaning::Sure(class) | Meaning::Maybe(class) => Some(class),
         Meaning::Authorization | Meaning::Cookie => Some(Class::Secret),
     }

@@ -32,7 +32,11 @@ pub fn render(writer: &Writer, mut fields: Map, old: Option<&Document>, append: 
             }
             let render = |fields: &Map| sections(writer, fields).map(|(sections, _)| sections);
             let probe = if append { Sections::default() } else { render(&probe)? };
-            let renderings = Renderings { before: render(&old.fields)?, after: render(&frontmatter)?, probe, new };
+            let before = render(&old.fields)?;
+            let unchanged =
+                writer.log_type.template()?.variables.iter().all(|name| old.fields.get(name) == frontmatter.get(name));
+            let after = if unchanged { before.clone() } else { render(&frontmatter)? };
+            let renderings = Renderings { before, after, probe, new };
             let mut sections = Sections::parse(&old.body);
             sections.update(&renderings, append);
             sections

@@ -32,8 +32,8 @@ pub struct Draft {
     pub output: Option<PathBuf>,
     /// The id was made up a moment ago, so no log can have it yet.
     pub is_new: bool,
-    /// Stands in for the existing log's body.
-    pub body: Option<String>,
+    /// The existing log, from a caller that has read it already.
+    pub old: Option<Document>,
 }
 
 impl Draft {
@@ -116,10 +116,10 @@ impl<'a> Writer<'a> {
         let (schema, traits) = (&self.log_type.schema, &self.log_type.traits);
         let (log_id, target) = target::resolve(self, &draft)?;
         let old_bytes = target.read(self.workspace)?;
-        let mut old = old_bytes.as_deref().map(|bytes| self.existing(bytes, &target)).transpose()?;
-        if let Some((old, body)) = old.as_mut().zip(draft.body) {
-            old.body = self.redactor.redact(&body).into_owned();
-        }
+        let old = old_bytes
+            .as_deref()
+            .map(|bytes| self.existing(draft.old.map_or_else(|| Document::parse(bytes), Ok), &target))
+            .transpose()?;
 
         let mut problems = Vec::new();
         if draft.fields.values().any(|value| yaml::depth(value) >= yaml::DEPTH_LIMIT) {
@@ -191,9 +191,9 @@ impl<'a> Writer<'a> {
         self.log_type.schema.normalise(defaults, &traits.date_field, &mut Vec::new())
     }
 
-    fn existing(&self, bytes: &[u8], target: &Target) -> Result<Document> {
+    fn existing(&self, old: Result<Document>, target: &Target) -> Result<Document> {
         let shown = target.shown(self.workspace);
-        let mut old = Document::parse(bytes).map_err(|error| {
+        let mut old = old.map_err(|error| {
             error
                 .context(format!("{shown} exists and cannot be updated"))
                 .hint("mend the file, or use another id; it was left as it is")

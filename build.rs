@@ -1,13 +1,31 @@
-//! Links the program at a fixed address on Linux. Otherwise the loader patches some 45,000
-//! pointers at every start, which is a tenth of what a commit's hook costs.
+//! Notes where this source came from, and how the program is linked.
 
 #![allow(clippy::disallowed_methods, clippy::print_stdout, reason = "this is how a build script talks to cargo")]
 
+use std::env::var;
+use std::process::Command;
+
 fn main() {
     println!("cargo::rerun-if-changed=types");
-    if std::env::var("TARGET").is_ok_and(|target| target.ends_with("-linux-gnu"))
-        && std::env::var("CARGO_CFG_TARGET_FEATURE").is_ok_and(|features| !features.contains("crt-static"))
-    {
+    if let Some(origin) = origin() {
+        println!("cargo::rustc-env=GIT_LOGS_ORIGIN={origin}");
+    }
+    // At a fixed address on Linux. Otherwise the loader patches some 45,000 pointers at every
+    // start, which is a tenth of what a commit's hook costs.
+    let is_static = var("CARGO_CFG_TARGET_FEATURE").is_ok_and(|features| features.contains("crt-static"));
+    if var("TARGET").is_ok_and(|target| target.ends_with("-linux-gnu")) && !is_static {
         println!("cargo::rustc-link-arg-bins=-no-pie");
     }
+}
+
+/// `OWNER/REPO@COMMIT`, the default Action for `init --github`; only if this is a GitHub clone.
+fn origin() -> Option<String> {
+    let git = |args: &[&str]| {
+        let output = Command::new("git").args(["--git-dir", ".git"]).args(args).output().ok();
+        String::from_utf8(output.filter(|output| output.status.success())?.stdout).ok()
+    };
+    let url = git(&["config", "remote.origin.url"])?;
+    let (_, name) = url.trim().split_once("github.com/").or_else(|| url.trim().split_once("github.com:"))?;
+    println!("cargo::rerun-if-changed=.git/logs/HEAD");
+    Some(format!("{}@{}", name.trim_end_matches('/').trim_end_matches(".git"), git(&["rev-parse", "HEAD"])?.trim()))
 }

@@ -1,21 +1,25 @@
-# shellcheck shell=sh
+# shellcheck shell=sh disable=SC2154
 recorded='@BINARY@'
 hooks=${0%/*}
 earlier=$hooks.before-git-logs
 
+# Another hook may be a link to the one that was here. It still runs that one, under its own name.
+case ${0##*/} in
+    "$hook" | "$hook".*) ;;
+    *) [ -x "$earlier/$hook" ] && ln -sf "$hook" "$earlier/${0##*/}" && exec "$earlier/${0##*/}" "$@"; exit 0 ;;
+esac
+
 # Runs the hook that was here first. It keeps its own name, in a folder beside this one, with links
 # to its old neighbours: hooks find their helpers and their task by their own path.
 run_earlier() {
-    name=$1
-    shift
-    [ -x "$earlier/$name" ] || return 0
+    [ -x "$earlier/$hook" ] || return 0
     for file in "$hooks"/* "$hooks"/.[!.]*; do
         case ${file##*/} in
             *.sample | *.legacy | *.old | post-commit | post-merge | post-rewrite | pre-push) ;;
             *) [ ! -e "$file" ] || [ -e "$earlier/${file##*/}" ] || ln -s "../${hooks##*/}/${file##*/}" "$earlier/" 2>/dev/null ;;
         esac
     done
-    "$earlier/$name" "$@"
+    "$earlier/$hook" "$@"
 }
 
 # By path first, since GUI clients have a short PATH. Never as `git logs`, which git may
@@ -24,9 +28,9 @@ run_git_logs() {
     if [ "${GIT_LOGS-}" = 0 ]; then
         return 0
     elif [ -x "$recorded" ]; then
-        "$recorded" hook "$@"
+        "$recorded" hook "$hook" "$@"
     elif command -v git-logs >/dev/null 2>&1; then
-        git-logs hook "$@"
+        git-logs hook "$hook" "$@"
     else
         echo "git-logs: not found, so nothing was logged; install it again, or delete $0" >&2
     fi

@@ -9,6 +9,7 @@ mod capture;
 pub mod cli;
 mod config;
 mod git;
+mod github;
 mod lifecycle;
 mod log;
 mod query;

@@ -8,7 +8,7 @@ use crate::base::error::{Error, Result};
 use crate::base::fs::{self, Staged};
 use crate::base::time::Time;
 use crate::base::{hash, path, text};
-use crate::config::settings::Settings;
+use crate::config::settings::{LOCAL_STORE, Settings};
 use crate::config::{Config, ConfigFile};
 use crate::git::Repo;
 use crate::redact::{self, Redactor};
@@ -26,6 +26,10 @@ pub struct Workspace {
     /// The main worktree, whose log folder all worktrees use.
     pub root: PathBuf,
     pub log_dir: PathBuf,
+    /// Where the project's types and docs are: the current worktree, except in `ci`.
+    pub project: PathBuf,
+    pub state_dir: PathBuf,
+    pub is_ci: bool,
     redactor: OnceLock<Result<Redactor>>,
     clone_id: OnceLock<Result<String>>,
     warnings: Mutex<Vec<String>>,
@@ -43,10 +47,47 @@ impl Workspace {
             None if root != repo.worktree => ConfigFile::read(&root)?,
             file => file,
         };
+        let (project, state_dir) = (repo.worktree.clone(), state_dir(&repo));
+        Self::assemble(env, repo, config_file, root, project, state_dir)
+    }
+
+    /// For queueing work while the config is broken. Nothing may be logged through it.
+    pub fn without_config(env: Env, repo: Repo) -> Result<Self> {
+        let (root, state_dir) = (repo.worktree.clone(), state_dir(&repo));
+        Self::assemble(env, repo, None, root.clone(), root, state_dir)
+    }
+
+    /// Keeps its logs and state in `scratch`, and archives to the store that `project` names.
+    /// Whatever is on the remote's shared refs was shared on purpose, conversations included.
+    pub fn for_ci(repo: Repo, env: Env, scratch: &Path, project: &Path, remote: &str) -> Result<Self> {
+        let mut workspace = Self::assemble(
+            env,
+            repo,
+            ConfigFile::read(project)?,
+            scratch.to_owned(),
+            project.to_owned(),
+            scratch.join("state"),
+        )?;
+        let team_store = workspace.config.storage.team_url().filter(|url| url != LOCAL_STORE);
+        workspace.settings.store = team_store.unwrap_or_else(|| format!("git:{remote}"));
+        (workspace.settings.remote, workspace.settings.share_transcripts, workspace.is_ci) =
+            (Some(remote.to_owned()), true, true);
+        Ok(workspace)
+    }
+
+    fn assemble(
+        env: Env,
+        repo: Repo,
+        config_file: Option<ConfigFile>,
+        root: PathBuf,
+        project: PathBuf,
+        state_dir: PathBuf,
+    ) -> Result<Self> {
         let config = config_file.as_ref().map_or_else(Config::built_in, ConfigFile::parse)?;
         Ok(Self {
             settings: Settings::new(repo.config()?)?,
             log_dir: path::confine(&root, &config.storage.local_path)?,
+            is_ci: false,
             redactor: OnceLock::new(),
             clone_id: OnceLock::new(),
             warnings: Mutex::default(),
@@ -55,6 +96,8 @@ impl Workspace {
             config,
             config_file,
             root,
+            project,
+            state_dir,
         })
     }
 
@@ -63,7 +106,7 @@ impl Workspace {
     }
 
     pub fn state(&self, name: &str) -> PathBuf {
-        state_dir(&self.repo).join(name)
+        self.state_dir.join(name)
     }
 
     /// A path below the log folder, as it is shown: from the top of the repository.

@@ -17,8 +17,12 @@ impl Archive<'_> {
         let promised = |entry: &Entry| {
             if self.workspace.config_file.is_some() { Days::Count(0) } else { entry.retention_policy.cloud_policy }
         };
-        let ours =
-            self.index.entries.iter().filter(|entry| entry.plugin.is_none() && self.known.contains_key(&entry.store));
+        let ours = self
+            .index
+            .entries
+            .iter()
+            .map(AsRef::as_ref)
+            .filter(|entry: &&Entry| entry.plugin.is_none() && self.known.contains_key(&entry.store));
         let mut past: Vec<_> = ours
             .filter_map(|entry| Some((entry, assessment.store_expiry(&entry.log, entry.archived_at, promised(entry))?)))
             .collect();

@@ -52,6 +52,12 @@ pub struct Entry {
     pub conversation: bool,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub merge_commit: Option<String>,
+    /// The hash that it had on the shared refs, if `ci` then settled its status.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub shared_as: Option<String>,
+    /// In a manifest: the object is in `store`, not in the store that has the manifest.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub elsewhere: bool,
     /// For people and other tools, as is `cloud_url`; git-logs goes by `path`, `store` and `key`.
     #[serde(default, skip_serializing_if = "String::is_empty")]
     pub local_path: String,
@@ -86,6 +92,18 @@ impl Entry {
             refuse("its size is over the limit of 100 MiB".into())
         } else {
             Ok(())
+        }
+    }
+
+    /// Without what only this clone's index notes.
+    pub fn for_manifest(&self) -> Self {
+        Self {
+            local_path: String::new(),
+            cloud_url: String::new(),
+            local_deleted_at: None,
+            restored_at: None,
+            elsewhere: false,
+            ..self.clone()
         }
     }
 

@@ -3,13 +3,17 @@
 use std::collections::{BTreeMap, HashSet};
 use std::sync::LazyLock;
 
+use serde::{Deserialize, Serialize};
+
 use crate::base::error::Result;
-use crate::base::{fs, text};
-use crate::retention::Facts;
+use crate::base::issue::Issue;
+use crate::base::{fs, json, text};
+use crate::retention::{Facts, IssueState};
 use crate::workspace::Workspace;
 
 /// Opens every summary that git-logs writes.
 pub const SUMMARY_MARK: &str = "<!-- git-logs summary";
+const ISSUES_FILE: &str = "issues.json";
 const DOCS: [&str; 7] = ["docs", "doc", "*.md", "*.mdx", "*.rst", "*.adoc", "README*"];
 
 pub fn gather(workspace: &Workspace) -> Result<Facts<'_>> {
@@ -32,7 +36,27 @@ pub fn gather(workspace: &Workspace) -> Result<Facts<'_>> {
         }
         Err(()) => true,
     };
-    Ok(Facts { now: workspace.now(), issues: BTreeMap::new(), is_in_docs: Box::new(is_in_docs), tracked })
+    Ok(Facts { now: workspace.now(), issues: known_issues(workspace)?, is_in_docs: Box::new(is_in_docs), tracked })
+}
+
+#[derive(Default, Serialize, Deserialize)]
+struct KnownIssues {
+    is_open: BTreeMap<String, bool>,
+}
+
+/// What GitHub said when it was last asked.
+fn known_issues(workspace: &Workspace) -> Result<BTreeMap<Issue, IssueState>> {
+    let known: KnownIssues = json::read_state(&workspace.state(ISSUES_FILE))?.unwrap_or_default();
+    let state = |(issue, open): (String, bool)| {
+        Some((issue.parse().ok()?, if open { IssueState::Open } else { IssueState::Closed }))
+    };
+    Ok(known.is_open.into_iter().filter_map(state).collect())
+}
+
+pub fn remember_issues(workspace: &Workspace, states: &BTreeMap<Issue, IssueState>) {
+    let is_open = states.iter().map(|(issue, state)| (issue.to_string(), *state == IssueState::Open)).collect();
+    json::write_state(&workspace.state(ISSUES_FILE), &KnownIssues { is_open })
+        .unwrap_or_else(|error| workspace.warn(error.with_fix()));
 }
 
 /// Every word that could be a log's id.

@@ -27,7 +27,8 @@ const FORMAT: u32 = 1;
 pub struct Index {
     /// In the order of [`Entry::order`].
     #[serde(rename = "archives", skip_serializing)]
-    pub entries: Vec<Entry>,
+    #[expect(clippy::vec_box, reason = "a large run moves and sorts these, and copies would double its memory")]
+    pub entries: Vec<Box<Entry>>,
     git_logs_format: u32,
     /// For each store, the manifests that are accounted for.
     pub(super) manifests: BTreeMap<String, BTreeSet<String>>,
@@ -59,7 +60,10 @@ impl Index {
         let open = || File::open(&path).map(|file| BufReader::with_capacity(1 << 16, file)).doing("read", &path);
         let mut index = match serde_json::from_reader::<_, Self>(open()?) {
             Ok(index) if index.git_logs_format == FORMAT => {
-                Self { changed: !path.starts_with(&workspace.log_dir), ..index }
+                {
+                    // Put back beside the logs; but not into a folder that `git stash -a` has yet to return.
+                    Self { changed: !path.starts_with(&workspace.log_dir) && workspace.log_dir.exists(), ..index }
+                }
             }
             _ => {
                 let index = match serde_json::from_str::<Map>(
@@ -175,10 +179,14 @@ impl Index {
             match record {
                 Record::Archived(mut entry) => {
                     // Each clone has its own name for a folder or a remote.
-                    entry.store.clone_from(&url);
-                    entry.cloud_url = location.object_url(workspace, &entry.key);
+                    if entry.elsewhere {
+                        entry.cloud_url = format!("{}/{}", entry.store, entry.key);
+                    } else {
+                        entry.store.clone_from(&url);
+                        entry.cloud_url = location.object_url(workspace, &entry.key);
+                    }
                     entry.local_path = workspace.shown(&entry.log.path);
-                    self.entries.push(*entry);
+                    self.entries.push(entry);
                 }
                 Record::Expired { sha256, key, .. } => {
                     self.expired.insert(sha256);
@@ -207,9 +215,13 @@ impl Index {
         if !self.entries.is_sorted_by(|a, b| a.order() <= b.order()) {
             self.entries.sort_by(|a, b| a.order().cmp(&b.order()));
         }
-        self.entries.dedup_by(|a, b| {
-            (&a.log.path, a.revision, &a.sha256, &a.store, &a.key)
-                == (&b.log.path, b.revision, &b.sha256, &b.store, &b.key)
+        self.entries.dedup_by(|later, kept| {
+            let same = (&later.log.path, later.revision, &later.sha256, &later.store, &later.key)
+                == (&kept.log.path, kept.revision, &kept.sha256, &kept.store, &kept.key);
+            if same && kept.merge_commit.is_none() {
+                kept.merge_commit = later.merge_commit.take();
+            }
+            same
         });
     }
 
@@ -223,7 +235,7 @@ impl Index {
     }
 
     /// Oldest first.
-    pub fn versions(&self, path: &str) -> &[Entry] {
+    pub fn versions(&self, path: &str) -> &[Box<Entry>] {
         &self.entries[self.range(path)]
     }
 
@@ -231,11 +243,11 @@ impl Index {
     pub(super) fn note(&mut self, path: &str, change: impl Fn(&mut Entry)) {
         let range = self.range(path);
         self.changed |= !range.is_empty();
-        self.entries[range].iter_mut().for_each(change);
+        self.entries[range].iter_mut().for_each(|entry| change(entry));
     }
 
     /// The newest version of each log.
     pub fn newest(&self) -> impl Iterator<Item = &Entry> {
-        self.entries.chunk_by(|a, b| a.log.path == b.log.path).filter_map(<[Entry]>::last)
+        self.entries.chunk_by(|a, b| a.log.path == b.log.path).filter_map(|versions| versions.last().map(AsRef::as_ref))
     }
 }

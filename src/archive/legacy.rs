@@ -36,7 +36,7 @@ pub fn migrate(workspace: &Workspace, archives: Option<Value>, index: &mut Index
         if entries.len() < logs.len() || logs.is_empty() {
             left_over.push(archive);
         }
-        index.entries.extend(entries);
+        index.entries.extend(entries.into_iter().map(Box::new));
     }
     if !left_over.is_empty()
         && let Some(kept) = index.plugin.entry("archives").or_insert(json!([])).as_array_mut()
@@ -102,6 +102,8 @@ fn entry(workspace: &Workspace, types: &Types, shared: &Map, own: &Map) -> Optio
         origin: String::new(),
         conversation: false,
         merge_commit: None,
+        shared_as: None,
+        elsewhere: false,
         local_path: text(&["local_path"]).unwrap_or_default(),
         local_deleted_at: date(&["local_deleted_at"]),
         restored_at: None,

@@ -15,6 +15,7 @@ pub mod purge;
 pub mod report;
 pub mod restore;
 pub mod run;
+pub mod shared;
 mod upload;
 pub mod verify;
 
@@ -33,6 +34,7 @@ use crate::store::{Location, Store};
 use crate::workspace::Workspace;
 pub use entry::{Entry, Trigger};
 pub use index::{FILE as INDEX_FILE, Index};
+pub use upload::is_conversation;
 
 /// Requests in flight at once. Each holds at most a few MiB.
 const CONCURRENCY: usize = 16;
@@ -77,8 +79,13 @@ impl<'a> Archive<'a> {
     /// For a query. Uses the network only to rebuild an index that is gone.
     pub fn read(workspace: &'a Workspace) -> Result<Self> {
         let mut archive = Self::load(workspace, Lock::within(&workspace.state(LOCK_FILE), Duration::ZERO)?)?;
-        let rebuild = archive.index.is_new;
-        for (url, error) in archive.catch_up_with(|location| rebuild || location.is_near())? {
+        let (rebuild, home) = (archive.index.is_new, archive.home.clone());
+        let unreachable = archive.catch_up_with(|location| location.is_near() || (rebuild && *location == home))?;
+        if rebuild && !home.is_near() && unreachable.is_empty() {
+            // Saved even if it is empty, so that the next query need not ask again.
+            archive.index.touch();
+        }
+        for (url, error) in unreachable {
             workspace.warn(format!("logs archived in {url} may be missing: {}", error.with_fix()));
         }
         if let Err(error) = archive.save() {
@@ -93,7 +100,12 @@ impl<'a> Archive<'a> {
             .map_err(|error| error.context("git config logs.store"))?;
         let used: UsedStores = json::read_state(&workspace.state(USED_STORES_FILE))?.unwrap_or_default();
         let others = used.stores.iter().filter_map(|url| Location::parse(url, &workspace.root).ok());
-        let known = others.chain([Location::Local, home.clone()]).map(|location| (location.url(), location)).collect();
+        let remote = workspace.settings.remote.clone().map(Location::Git);
+        let known = others
+            .chain(remote)
+            .chain([Location::Local, home.clone()])
+            .map(|location| (location.url(), location))
+            .collect();
         let mut refused = Vec::new();
         let index = Index::load(workspace, lock.is_some(), &mut refused)?;
         refused.iter().for_each(|refusal| workspace.warn(refusal));
@@ -107,10 +119,34 @@ impl<'a> Archive<'a> {
             if url == self.home.url() {
                 result = Err(error);
             } else {
-                self.workspace.warn(format!("the earlier store {url} could not be read: {}", error.with_fix()));
+                self.workspace.warn(format!("the store {url} could not be read: {}", error.with_fix()));
             }
         }
         result
+    }
+
+    /// As [`Archive::catch_up`], for the remote that logs are shared with, whose manifests are the
+    /// tombstones for sharing.
+    pub fn catch_up_with_remote(&mut self) -> Result<()> {
+        let remote = self.workspace.settings.remote.clone().map(Location::Git);
+        self.catch_up_with(|location| Some(location) == remote.as_ref())?.pop().map_or(Ok(()), |(_, error)| Err(error))
+    }
+
+    /// Whether a store across a network may know of logs that the index does not.
+    pub fn has_far_stores(&self) -> bool {
+        self.known.values().any(|location| !location.is_near())
+    }
+
+    /// Adds a merge commit, given by path, to logs that are archived already.
+    pub fn note_merges(&mut self, merges: std::collections::HashMap<String, String>) -> Result<()> {
+        let home = self.home.url();
+        let entries = merges.into_iter().filter_map(|(path, commit)| {
+            Some((self.index.versions(&path).last().filter(|entry| entry.store == home)?, commit))
+        });
+        let records = entries.map(|(entry, commit)| {
+            manifest::Record::Archived(Box::new(Entry { merge_commit: Some(commit), ..entry.for_manifest() }))
+        });
+        self.record(&home, records.collect())
     }
 
     /// Gives the stores that could not be reached. A manifest from a later release is an error.
@@ -197,6 +233,14 @@ impl<'a> Archive<'a> {
     }
 
     pub fn contents(&self, entry: &Entry) -> Result<Vec<u8>> {
+        let fetched = self.store(&entry.store).ok().and_then(|store| {
+            let mut bytes = Vec::new();
+            matches!(pack::check(store.get_without_network(&entry.key)?, entry, &mut bytes), Ok(pack::Found::Intact(_)))
+                .then_some(bytes)
+        });
+        if let Some(bytes) = fetched {
+            return Ok(bytes);
+        }
         let mut bytes = Vec::new();
         self.read_into(entry, &mut bytes)
             .map_err(|error| error.context(format!("could not read {} from the archive", entry.log.log_id)))?;
@@ -205,7 +249,25 @@ impl<'a> Archive<'a> {
 
     /// How many objects have vanished from a git remote that this clone could put back.
     pub fn lost_objects(&self) -> Result<usize> {
-        self.store(&self.home.url())?.lost()
+        self.remotes().map(|url| self.store(url)?.lost()).sum()
+    }
+
+    fn remotes(&self) -> impl Iterator<Item = &String> {
+        let shared_with = self.workspace.settings.remote.clone().map(Location::Git);
+        self.known
+            .iter()
+            .filter(move |(_, location)| {
+                matches!(location, Location::Git(_))
+                    && (**location == self.home || Some(*location) == shared_with.as_ref())
+            })
+            .map(|(url, _)| url)
+    }
+
+    /// Takes the logs that `unwanted` picks off the shared refs, if this clone shares.
+    fn withdraw_shared(&self, unwanted: impl Fn(&shared::SharedLog) -> bool) -> Result<()> {
+        let Some(mut shared) = shared::Shared::open(self.workspace)? else { return Ok(()) };
+        shared.fetch()?;
+        shared.withdraw(unwanted).map(drop)
     }
 
     /// Writes one manifest, and takes its records into the index.
@@ -213,6 +275,17 @@ impl<'a> Archive<'a> {
         if !records.is_empty() {
             let key = manifest::write(self.workspace, &*self.store(url)?, &records)?;
             self.index.saw_manifest(url, &key);
+            // So that a clone without the bucket's keys can list these logs, and knows not to share them.
+            let is_elsewhere = self.workspace.is_ci && !matches!(self.known[url], Location::Git(_));
+            for remote in self.remotes().filter(|_| is_elsewhere) {
+                let mut copies = records.clone();
+                copies.iter_mut().for_each(|record| {
+                    if let manifest::Record::Archived(entry) = record {
+                        entry.elsewhere = true
+                    }
+                });
+                manifest::write(self.workspace, &*self.store(remote)?, &copies)?;
+            }
             self.index.apply(self.workspace, &self.known[url], records);
         }
         Ok(())

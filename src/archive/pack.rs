@@ -13,13 +13,13 @@ use crate::base::hash::Hashing;
 use crate::config::retention::Codec;
 use crate::log::SIZE_LIMIT;
 use crate::store::Store;
-use crate::workspace::{self, Workspace};
+use crate::workspace::Workspace;
 
 const REPAIR: &str = "git logs verify --repair uploads it again from a local copy";
 
 /// In memory while small, and then a nameless file that no kill can leave behind.
 pub fn spool(workspace: &Workspace) -> SpooledTempFile {
-    tempfile::spooled_tempfile_in(1 << 20, workspace::state_dir(&workspace.repo))
+    tempfile::spooled_tempfile_in(1 << 20, &workspace.state_dir)
 }
 
 /// A log's bytes at one moment, whatever happens to the file afterwards.
@@ -82,7 +82,10 @@ pub enum Found {
 /// Copies the entry's log to `out`, and says whether it matched. `out` never gets more than the
 /// size that the entry states.
 pub fn inspect(store: &dyn Store, entry: &Entry, out: &mut dyn Write) -> Result<Found> {
-    let Some(object) = store.get(&entry.key)? else { return Ok(Found::Missing) };
+    store.get(&entry.key)?.map_or(Ok(Found::Missing), |object| check(object, entry, out))
+}
+
+pub fn check(object: impl Read, entry: &Entry, out: &mut dyn Write) -> Result<Found> {
     // The plugin recorded the size and hash of either form.
     let limit = if entry.plugin.is_some() { SIZE_LIMIT } else { entry.log.size };
     let mut stored = Hashing::new(Watched { inner: object.take(SIZE_LIMIT + 1), failed: false });

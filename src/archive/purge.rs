@@ -36,6 +36,7 @@ impl Archive<'_> {
             self.purge_store(&url, &ids)?;
         }
         self.delete_doomed()?;
+        self.withdraw_shared(|shared| ids.contains(&shared.log.log_id))?;
         self.index.retired_keys.retain(|key| !ids.iter().any(|id| upload::is_key_of(key, id)));
         self.index.touch();
         self.save()?;

@@ -22,6 +22,9 @@ pub struct Report {
     /// In a dry run, each log with what would be done and why.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub plan: Vec<Planned>,
+    /// The closed issues whose logs were archived.
+    #[serde(skip)]
+    pub finished: std::collections::BTreeSet<crate::base::issue::Issue>,
     pub store: String,
     pub dry_run: bool,
 }
@@ -116,6 +119,18 @@ impl Report {
     pub(super) fn note_planned(&mut self, log: &LogInfo, action: &'static str, reason: impl ToString) {
         if self.dry_run {
             self.plan.push(Planned { log_id: log.log_id.clone(), action, reason: reason.to_string() });
+        }
+    }
+
+    /// Adds another run's copies and failures.
+    pub fn absorb(&mut self, other: Self) {
+        self.archived.extend(other.archived);
+        self.failed.extend(other.failed);
+        for (name, more) in other.by_type {
+            let totals = self.by_type.entry(name).or_default();
+            (totals.archived, totals.failed) = (totals.archived + more.archived, totals.failed + more.failed);
+            totals.original_size_bytes += more.original_size_bytes;
+            totals.compressed_size_bytes += more.compressed_size_bytes;
         }
     }
 

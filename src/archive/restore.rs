@@ -36,6 +36,9 @@ impl Archive<'_> {
                 Err(error) => restoration.failed.push(Failed::new(log, error)),
             }
         }
+        if !restoration.restored.is_empty() && !self.index.entries.is_empty() {
+            self.index.touch();
+        }
         self.save()?;
         Ok(restoration)
     }
@@ -50,7 +53,9 @@ impl Archive<'_> {
         } else if folder.find(&log.path)?.is_some() {
             return folder.bring_back(&log.path);
         }
-        let entry = self.index.versions(&log.path).last().ok_or_else(|| Error::new("it is not in the archive"))?;
+        let entry = self.index.versions(&log.path).last().ok_or_else(|| {
+            Error::new("it is only on the shared refs").hint(format!("to read it: git logs show {}", log.log_id))
+        })?;
         let mut checked = pack::spool(self.workspace);
         self.read_into(entry, &mut checked)?;
         checked.rewind()?;

@@ -13,13 +13,23 @@ use crate::base::hash::Hashing;
 use crate::base::progress::Progress;
 use crate::log::folder::Folder;
 use crate::log::info::LogInfo;
-use crate::retention::{self, Assessment, Request, Step, Stored};
+use crate::retention::{self, Assessment, Request, Step, Stored, Why};
+use crate::store::Location;
 
 pub struct Run<'a> {
     pub request: Request,
     pub trigger: Option<Trigger>,
     pub dry_run: bool,
     pub progress: &'a dyn Progress,
+    /// For the manifest, by path: the commit that merged a log's work, and its hash when shared.
+    pub merges: HashMap<String, String>,
+    pub shared_as: HashMap<String, String>,
+}
+
+impl<'a> Run<'a> {
+    pub fn new(request: Request, dry_run: bool, progress: &'a dyn Progress) -> Self {
+        Self { request, dry_run, progress, trigger: None, merges: HashMap::new(), shared_as: HashMap::new() }
+    }
 }
 
 impl Archive<'_> {
@@ -34,6 +44,7 @@ impl Archive<'_> {
             }
             outage => outage.map(|(_, error)| error),
         };
+        let outage = outage.or_else(|| self.vanished_folder());
         let hashes = std::cell::RefCell::new(HashMap::new());
         let steps = retention::plan(assessment, logs, &run.request, &|log| {
             let (stored, hash) = self.stored(log);
@@ -66,9 +77,22 @@ impl Archive<'_> {
         Ok(report)
     }
 
+    /// A share that is not mounted must not be made afresh on the disk beneath it.
+    fn vanished_folder(&self) -> Option<Error> {
+        let Location::Directory(folder) = &self.home else { return None };
+        (!folder.exists() && self.index.manifests.contains_key(&self.home.url())).then(|| {
+            Error::new(format!("the store {} is gone", folder.display()))
+                .hint("mount it; or, if it is lost for good, create the folder and run `git logs verify --repair`")
+        })
+    }
+
     /// The entry for exactly this content, in the store that this clone uses.
     fn holding(&self, log: &LogInfo, sha256: &str) -> Option<&Entry> {
-        self.index.versions(&log.path).iter().rfind(|entry| entry.sha256 == sha256 && self.is_at_home(entry))
+        self.index
+            .versions(&log.path)
+            .iter()
+            .rfind(|entry| entry.sha256 == sha256 && self.is_at_home(entry))
+            .map(AsRef::as_ref)
     }
 
     /// Also gives the log's hash, if that had to be worked out.
@@ -105,7 +129,7 @@ impl Archive<'_> {
         if steps.is_empty() {
             return Ok(Vec::new());
         }
-        let uploader = Uploader::new(self, run.trigger);
+        let uploader = Uploader::new(self, run);
         let results = if run.dry_run {
             in_parallel(&steps, |step| uploader.rehearse(step))
         } else {
@@ -136,6 +160,9 @@ impl Archive<'_> {
                 }
                 report.note_archived(step.log, stored_size);
                 report.note_planned(step.log, "archive", &step.why);
+                if let Why::IssueClosed(issue) = &step.why {
+                    report.finished.insert(issue.clone());
+                }
                 if step.remove && !stopped.contains(&step.log.log_type) {
                     removable.push((step, sha256));
                 }
@@ -155,8 +182,10 @@ impl Archive<'_> {
             let sha256 = hashes.get(&step.log.path).ok_or_else(|| Error::new("it could not be read"))?;
             match self.holding(step.log, sha256) {
                 // Held to this file's own hash, whatever an entry from the plugin would accept.
-                Some(entry) => self
-                    .read_into(&Entry { plugin: None, log: step.log.clone(), ..entry.clone() }, &mut std::io::sink()),
+                Some(entry) => self.read_into(
+                    &Entry { plugin: None, log: step.log.clone(), ..Entry::clone(entry) },
+                    &mut std::io::sink(),
+                ),
                 None if self.index.expired.contains(sha256) => Ok(()),
                 None => Err(Error::new("it is not in the archive")),
             }

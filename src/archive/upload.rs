@@ -6,6 +6,7 @@ use std::sync::Mutex;
 
 use super::entry::{self, Entry, LOGS_PREFIX, RetentionPolicy, Trigger};
 use super::pack::{self, Found, Snapshot};
+use super::run::Run;
 use super::{Archive, in_parallel};
 use crate::base::error::{Error, Result};
 use crate::base::progress::Progress;
@@ -22,7 +23,7 @@ const BATCH: usize = 2000;
 
 pub struct Uploader<'a> {
     archive: &'a Archive<'a>,
-    trigger: Option<Trigger>,
+    run: &'a Run<'a>,
     /// For each store and key in the index, the hash of what belongs there.
     taken: HashMap<(&'a str, &'a str), &'a str>,
     /// The types whose uploads failed, and the first cause.
@@ -52,14 +53,14 @@ pub fn is_conversation(log: impl io::Read) -> Result<bool> {
 }
 
 impl<'a> Uploader<'a> {
-    pub fn new(archive: &'a Archive<'a>, trigger: Option<Trigger>) -> Self {
+    pub fn new(archive: &'a Archive<'a>, run: &'a Run<'a>) -> Self {
         let taken = archive
             .index
             .entries
             .iter()
             .map(|entry| ((entry.store.as_str(), entry.key.as_str()), entry.sha256.as_str()))
             .collect();
-        Self { archive, trigger, taken, stopped: Mutex::default() }
+        Self { archive, run, taken, stopped: Mutex::default() }
     }
 
     pub fn stopped_types(self) -> BTreeSet<String> {
@@ -193,7 +194,8 @@ impl<'a> Uploader<'a> {
         let entry = Entry {
             log: LogInfo { size: snapshot.size, ..step.log.clone() },
             archived_at: now,
-            trigger: self.trigger.unwrap_or(match step.why {
+            trigger: self.run.trigger.unwrap_or(match step.why {
+                Why::IssueClosed(_) if self.run.merges.contains_key(&step.log.path) => Trigger::PrMerged,
                 Why::IssueClosed(_) => Trigger::IssueClosed,
                 Why::Expired(_) | Why::Age(_) | Why::Size => Trigger::RetentionExpired,
                 Why::Issue(_) | Why::Forced | Why::Retry => Trigger::Manual,
@@ -206,7 +208,9 @@ impl<'a> Uploader<'a> {
             retention_policy: RetentionPolicy { local_days: step.rule.local_days, cloud_policy: step.rule.cloud_days },
             delete_local_after: step.rule.local_days.after(now),
             origin: workspace.clone_id()?.to_owned(),
-            merge_commit: None,
+            merge_commit: self.run.merges.get(&step.log.path).cloned(),
+            shared_as: self.run.shared_as.get(&step.log.path).filter(|hash| **hash != snapshot.sha256).cloned(),
+            elsewhere: false,
             local_path: String::new(),
             cloud_url: String::new(),
             local_deleted_at: None,
@@ -220,9 +224,13 @@ impl<'a> Uploader<'a> {
     }
 }
 
+pub fn month(log: &LogInfo) -> String {
+    log.date.map_or("0000/00".into(), |date| date.format("%Y/%m").to_string())
+}
+
 /// The log's plain key, and the one with a short hash that a second version gets.
 fn keys(log: &LogInfo, snapshot: &Snapshot) -> (String, String) {
-    let month = log.date.map_or("0000/00".into(), |date| date.format("%Y/%m").to_string());
+    let month = month(log);
     let log_type = if path::is_portable_name(&log.log_type) { &log.log_type } else { crate::log::types::UNTYPED };
     let (stem, suffix) =
         (format!("{LOGS_PREFIX}{month}/{log_type}/{}", log.log_id), entry::suffix(snapshot.compression));

@@ -28,6 +28,8 @@ pub struct Verification {
     pub verified: usize,
     pub problems: Vec<Problem>,
     pub repaired: Vec<String>,
+    /// Listed, but in a store that this clone does not use.
+    pub unchecked: usize,
     pub retention: Overdue,
 }
 
@@ -50,13 +52,14 @@ impl Archive<'_> {
     pub fn verify(&mut self, logs: &[LogInfo], assessment: &Assessment, options: &Verify) -> Result<Verification> {
         let mend = options.repair && !options.dry_run;
         if mend {
-            self.store(&self.home.url())?.put_back_lost()?;
+            self.remotes().try_for_each(|url| self.store(url)?.put_back_lost())?;
             self.index.forget_manifests();
         }
         self.catch_up()?;
         if mend {
             // What was put back may include objects that have since expired or been purged.
             self.delete_doomed()?;
+            self.withdraw_shared(|shared| self.index.is_purged(&shared.log.log_id))?;
         }
         let mut verification = Verification::default();
         let refusals: BTreeSet<_> =
@@ -68,7 +71,18 @@ impl Archive<'_> {
         options.progress.start("Verifying", self.index.entries.len());
         let stores: BTreeSet<_> = self.index.entries.iter().map(|entry| entry.store.clone()).collect();
         for url in stores {
-            self.verify_store(&url, options, &mut verification)?;
+            match self.store(&url) {
+                Err(error) if !self.known.contains_key(&url) => {
+                    let count = self.index.entries.iter().filter(|entry| entry.store == url).count();
+                    self.workspace.warn(format!(
+                        "{} not checked: {}",
+                        crate::base::text::count(count, "log"),
+                        error.with_fix()
+                    ));
+                    verification.unchecked += count;
+                }
+                _ => self.verify_store(&url, options, &mut verification)?,
+            }
         }
         let due = |mode| {
             retention::plan(assessment, logs, &Request { mode, ..Request::default() }, &|log| self.stored(log).0)
@@ -111,11 +125,7 @@ impl Archive<'_> {
                 Ok(()) if options.repair => {
                     verification.verified += 1;
                     verification.repaired.extend((verification.repaired.last() != Some(&log_id())).then(log_id));
-                    unlisted.push(Record::Archived(Box::new(Entry {
-                        local_path: String::new(),
-                        cloud_url: String::new(),
-                        ..entry.clone()
-                    })));
+                    unlisted.push(Record::Archived(Box::new(entry.for_manifest())));
                 }
                 Ok(()) => {
                     let problem =

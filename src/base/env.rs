@@ -62,6 +62,14 @@ impl Env {
         self.vars.iter().filter_map(|(name, value)| Some((name.to_str()?, value.to_str()?)))
     }
 
+    /// Gives every git that is started from here one more setting, without writing it to a file.
+    pub fn add_git_config(&mut self, key: &str, value: &str) {
+        let count: usize = self.get("GIT_CONFIG_COUNT").and_then(|count| count.parse().ok()).unwrap_or(0);
+        self.vars.insert(format!("GIT_CONFIG_KEY_{count}").into(), key.into());
+        self.vars.insert(format!("GIT_CONFIG_VALUE_{count}").into(), value.into());
+        self.vars.insert("GIT_CONFIG_COUNT".into(), (count + 1).to_string().into());
+    }
+
     /// A child process that sees exactly this environment.
     pub fn command(&self, program: impl AsRef<OsStr>) -> Command {
         let mut command = Command::new(program);

@@ -9,6 +9,7 @@ pub mod issue;
 pub mod json;
 pub mod lock;
 pub mod path;
+pub mod process;
 pub mod progress;
 pub mod text;
 pub mod time;

@@ -71,21 +71,40 @@ const SERIES: [&str; 22] = [
 ];
 /// Words that make the number before them a quantity.
 const UNITS: [&str; 9] = ["bit", "bits", "byte", "bytes", "kb", "mb", "gb", "ms", "percent"];
-/// As `UNITS`, after a single digit.
-const COUNTED: [&str; 16] = [
-    "d", "factor", "way", "phase", "step", "column", "columns", "day", "days", "year", "years", "stable", "lts",
-    "release", "beta", "alpha",
+const ROUND: [u64; 8] = [10, 12, 14, 15, 24, 30, 60, 90];
+/// As `UNITS`, after a single digit or one of `ROUND`.
+const COUNTED: [&str; 21] = [
+    "hour", "minute", "second", "click", "star", "d", "factor", "way", "phase", "step", "column", "columns", "day",
+    "days", "year", "years", "stable", "lts", "release", "beta", "alpha",
 ];
 const STATUS_CODES: [u64; 14] = [301, 302, 400, 401, 403, 404, 405, 409, 422, 429, 500, 502, 503, 504];
-const STATUS_WORDS: [&str; 15] = [
-    "page", "pages", "error", "errors", "handler", "handling", "status", "response", "not", "redirect", "on", "when",
-    "retry", "link", "links",
+const STATUS_WORDS: [&str; 20] = [
+    "bad",
+    "redirects",
+    "unauthorized",
+    "forbidden",
+    "gateway",
+    "page",
+    "pages",
+    "error",
+    "errors",
+    "handler",
+    "handling",
+    "status",
+    "response",
+    "not",
+    "redirect",
+    "on",
+    "when",
+    "retry",
+    "link",
+    "links",
 ];
 /// Look like tracker keys, and name standards or counted things.
-const STANDARDS: [&str; 40] = [
-    "CVE", "CWE", "GHSA", "UTF", "RFC", "ISO", "SHA", "AES", "RSA", "TLS", "SSL", "HTTP", "PEP", "JEP", "JSR", "ES",
-    "ECMA", "IEEE", "ERC", "EIP", "BIP", "JDK", "JAVA", "PHP", "NET", "IOS", "RHEL", "GPT", "COVID", "PR", "RC", "ADR",
-    "SPEC", "PATCH", "PHASE", "STEP", "WIP", "NODE", "WCAG", "RUSTSEC",
+const STANDARDS: [&str; 43] = [
+    "IE", "MVP", "POC", "CVE", "CWE", "GHSA", "UTF", "RFC", "ISO", "SHA", "AES", "RSA", "TLS", "SSL", "HTTP", "PEP",
+    "JEP", "JSR", "ES", "ECMA", "IEEE", "ERC", "EIP", "BIP", "JDK", "JAVA", "PHP", "NET", "IOS", "RHEL", "GPT",
+    "COVID", "PR", "RC", "ADR", "SPEC", "PATCH", "PHASE", "STEP", "WIP", "NODE", "WCAG", "RUSTSEC",
 ];
 const CLOSING: [&str; 9] = ["close", "closes", "closed", "fix", "fixes", "fixed", "resolve", "resolves", "resolved"];
 
@@ -115,7 +134,7 @@ pub fn issue_of(workspace: &Workspace, branch: Option<&str>) -> Result<Option<Is
 }
 
 /// The issues after "Fixes" and its like. `owner/repo#12` is another repository's.
-fn closed_by(message: &str) -> Vec<Issue> {
+pub fn closed_by(message: &str) -> Vec<Issue> {
     let words: Vec<_> = message.split_whitespace().collect();
     let closed = words.windows(2).filter_map(|pair| {
         let keyword = pair[0].trim_start_matches(['(', '[']).trim_end_matches(':');
@@ -207,7 +226,11 @@ impl<'a> Words<'a> {
             Some(glued) => {
                 glued.split_once('v').filter(|(_, attempt)| is_digits(attempt)).map_or(glued, |(number, _)| number)
             }
-            None if word.before == '#' && !previous.is_some_and(|previous| previous.is_any(&SERIES)) => &lower,
+            None if word.before == '#'
+                && !previous.is_some_and(|previous| previous.is_any(&SERIES) || previous.text == "AB") =>
+            {
+                &lower
+            }
             None if previous.is_some_and(|previous| previous.is_any(&MARKS)) => &lower,
             None => return None,
         };
@@ -256,7 +279,9 @@ impl<'a> Words<'a> {
         };
         // A long second number is a timestamp that a tool added; a short one makes a version or a date.
         let more_numbers = self.0.get(at + 1).is_some_and(|next| is_digits(next.text) && next.text.len() < 8);
-        let quantity = next.is_some_and(|next| next.is_any(&UNITS) || (number < 10 && next.is_any(&COUNTED)));
+        let quantity = next.is_some_and(|next| {
+            next.is_any(&UNITS) || ((number < 10 || ROUND.contains(&number)) && next.is_any(&COUNTED))
+        });
         let status =
             STATUS_CODES.contains(&number) && next.map_or(word.before != '/', |next| next.is_any(&STATUS_WORDS));
         (placed && !more_numbers && !quantity && !status && !is_year(number) && !self.is_version(at)).then_some(number)
@@ -303,6 +328,9 @@ mod tests {
             "fix/404-page",
             "fix-500",
             "64-bit-ints",
+            "feat/30-day-trial",
+            "fix/502-bad-gateway",
+            "AB#123",
             "feat/2-factor-auth",
             "sprint/12-goals",
             "fix/UTF-8",

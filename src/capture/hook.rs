@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::queue::{self, Task};
 use super::run::Sinks;
 use super::{commit, push, rewrite, trail};
+use crate::base::env::Env;
 use crate::base::error::{Error, Result};
 use crate::base::time::Time;
 use crate::base::{failpoint, fs, json};
@@ -111,6 +112,23 @@ fn record_head(workspace: &Workspace) -> Result<()> {
             queue::push(workspace, &Task::Commit { commit: head.id, branch: branch.as_deref().map(queue::branch_key) })
         }
     }
+}
+
+/// Does what can be done while the config is broken, and says what that means for the user.
+pub fn defer(env: &Env, hook: Hook) -> Result<&'static str> {
+    let workspace = Workspace::without_config(env.clone(), Repo::discover(env)?)?;
+    let repo = &workspace.repo;
+    Ok(match (hook, repo.commit("HEAD")?) {
+        (Hook::PostCommit, Some(head)) if !repo.is_rebasing() => {
+            queue::push(
+                &workspace,
+                &Task::Commit { commit: head.id, branch: repo.branch()?.as_deref().map(queue::branch_key) },
+            )?;
+            "; the commit is logged once that is mended"
+        }
+        (Hook::PrePush, _) if workspace.settings.build_command.is_some() => "; the build command did not run",
+        _ => "",
+    })
 }
 
 /// How a hook, or the worker, last fared; kept for `doctor`.

@@ -7,6 +7,7 @@ pub mod hook;
 pub mod install;
 mod junit;
 mod push;
+pub mod pusher;
 pub mod queue;
 pub mod rewrite;
 pub mod run;

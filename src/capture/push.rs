@@ -2,8 +2,9 @@
 
 use serde_json::json;
 
+use super::queue::{self, Push, Task};
 use super::run::{self, Outcome, Sinks};
-use super::{branch, commit};
+use super::{branch, commit, pusher};
 use crate::base::error::Result;
 use crate::base::hash;
 use crate::git::without_credentials;
@@ -111,5 +112,20 @@ pub fn record(workspace: &Workspace, remote: &str, update: &Update, build: Optio
     if let Some(build) = build {
         draft.fields.extend(build.outcome.fields(&writer.log_type, &build.command));
     }
-    writer.write(draft).map(drop)
+    writer.write(draft)?;
+    let (settings, key) = (&workspace.settings, |name: &str| queue::branch_key(&writer.redactor.redact(name)));
+    let is_it = |name: &&String| {
+        **name == remote || settings.remote_url(name).is_some_and(|url| without_credentials(url) == remote)
+    };
+    let Some(shared_with) = settings.remote.as_ref().filter(is_it) else { return Ok(()) };
+    let push = Push {
+        remote: queue::branch_key(shared_with),
+        target: queue::branch_key(&update.remote_branch),
+        commit: update.commit.clone(),
+        branches: vec![key(&update.branch), key(&update.remote_branch)],
+        commits: commits.into_iter().map(|commit| commit.id).collect(),
+        pid: pusher::find(&workspace.env),
+        landed: false,
+    };
+    queue::push(workspace, &Task::Share(push))
 }

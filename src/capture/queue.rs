@@ -28,7 +28,23 @@ pub enum Task {
     Rewrite {
         rewritten: BTreeMap<String, String>,
     },
+    Share(Push),
     Upkeep,
+}
+
+/// A push whose logs are to be shared.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Push {
+    pub remote: String,
+    /// The remote's branch, and the commit that it should come to have.
+    pub target: String,
+    pub commit: String,
+    /// The names that its logs may have for it.
+    pub branches: Vec<String>,
+    pub commits: Vec<String>,
+    /// The `git push` process, until it is known to have ended.
+    pub pid: Option<u32>,
+    pub landed: bool,
 }
 
 #[derive(Serialize, Deserialize)]

@@ -6,7 +6,8 @@ use crate::archive::Trigger;
 use crate::archive::run::Run;
 use crate::base::issue::Issue;
 use crate::base::text;
-use crate::lifecycle::retire;
+use crate::lifecycle::summary::commit;
+use crate::lifecycle::{finish, retire};
 use crate::log::folder::Folder;
 use crate::retention::Request;
 use crate::workspace::Workspace;
@@ -37,6 +38,9 @@ pub struct Args {
     /// Take the logs that failed last time
     #[arg(long)]
     retry: bool,
+    /// Commit the summaries that this writes, and nothing else
+    #[arg(long)]
+    commit: bool,
     /// Show each log's fate and the reason, and change nothing
     #[arg(long)]
     dry_run: bool,
@@ -59,13 +63,13 @@ impl Args {
             Reason::RetentionExpired => Trigger::RetentionExpired,
             Reason::Manual => Trigger::Manual,
         });
+        if self.commit {
+            commit::check_possible(workspace)?;
+        }
         let request =
             Request { log_type: self.log_type, issue: self.issue.clone(), force: self.force, ..Request::default() };
-        let report = retire::retire(
-            workspace,
-            Run { request, trigger, dry_run: self.dry_run, progress: &Bar::new() },
-            self.retry,
-        )?;
+        let report =
+            retire::retire(workspace, Run { trigger, ..Run::new(request, self.dry_run, &Bar::new()) }, self.retry)?;
         let issue = self.issue.as_ref().map_or(String::new(), |issue| format!(" --issue {issue}"));
         let code = outcome::print(
             &report,
@@ -73,6 +77,18 @@ impl Args {
             &|log_type| format!("git logs archive --type {log_type}{issue} --retry"),
             ui,
         )?;
+        if !self.dry_run && report.failed.is_empty() {
+            let issues = report.finished.iter().chain(&self.issue).cloned().collect();
+            let finished = finish::after_archive(workspace, &issues, self.issue.as_ref(), self.commit)?;
+            let written = finished
+                .summaries
+                .iter()
+                .map(|path| format!("{} {path}", if finished.committed { "Committed" } else { "Wrote" }));
+            for line in written.chain(finished.commented.iter().map(|issue| format!("Commented on {}.", issue.label())))
+            {
+                if ui.json { ui.note(line) } else { ui.line(line) }
+            }
+        }
         if report.archived.is_empty() && report.removed.is_empty() && report.failed.is_empty() {
             ui.note(match (&self.issue, report.already_archived) {
                 (Some(issue), 0) if report.protected.is_empty() => format!("No local logs of {}.", issue.label()),

@@ -19,11 +19,7 @@ pub struct Args {
 impl Args {
     pub fn run(self, workspace: &Workspace, ui: &mut Ui) -> Exit {
         let request = Request { mode: Mode::Cleanup, ..Request::default() };
-        let report = retire::retire(
-            workspace,
-            Run { request, trigger: None, dry_run: self.dry_run, progress: &Bar::new() },
-            false,
-        )?;
+        let report = retire::retire(workspace, Run::new(request, self.dry_run, &Bar::new()), false)?;
         let code = outcome::print(&report, "clean up", &|_| "git logs cleanup".into(), ui)?;
         if report.removed.is_empty() && report.expired.is_empty() && report.failed.is_empty() {
             ui.note("Nothing is due for removal.");

@@ -59,7 +59,10 @@ impl Args {
 
         let (mut failed_build, mut blocks) = (None, false);
         let work = || {
-            let workspace = Workspace::open(env, repo).map_err(|error| without_workspace(&error))?;
+            let workspace = Workspace::open(env.clone(), repo).map_err(|error| {
+                let note = hook::defer(&env, hook).unwrap_or_default();
+                without_workspace(&error) + note
+            })?;
             blocks = workspace.settings.build_blocks;
             // Git shows a hook's stderr, and may be using its stdout.
             let sinks = Sinks { stdout: Box::new(io::stderr()), stderr: Box::new(io::stderr()) };

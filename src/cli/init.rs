@@ -23,6 +23,15 @@ pub struct Args {
     /// Where this clone archives to: local, git:REMOTE, a folder, or s3://, r2://, gs:// or az://
     #[arg(long, value_name = "URL")]
     store: Option<String>,
+    /// Share each pushed branch's logs with this remote
+    #[arg(long, value_name = "REMOTE", num_args = 0..=1, default_missing_value = "origin")]
+    share: Option<String>,
+    /// Share with origin, and write a workflow that archives finished work
+    #[arg(long)]
+    github: bool,
+    /// The Action that the workflow uses [default: the repository this program was built from]
+    #[arg(long, value_name = "OWNER/REPO@REF", requires = "github")]
+    action: Option<String>,
     /// Let agent conversations reach the git remote, summaries and comments
     #[arg(long)]
     share_transcripts: bool,
@@ -43,6 +52,9 @@ impl Args {
             store: self.store,
             build: self.build,
             share_transcripts: self.share_transcripts,
+            share: self.share,
+            github: self.github,
+            action: self.action,
         };
         let setup = setup::init(env, repo, &options)?;
         let workspace = &setup.workspace;
@@ -64,6 +76,9 @@ impl Args {
             ui.warn(error.with_fix());
         }
         ui.warnings(workspace);
+        if options.github {
+            ui.hint(format!("commit {}; each teammate then runs: git logs init --share", setup::WORKFLOW));
+        }
         if setup.config != ConfigChange::Kept {
             ui.hint(format!("commit {} so that your team has the same rules; then: git logs list", config::FILE));
         }
@@ -105,6 +120,13 @@ fn describe(setup: &Setup, ui: &mut Ui) {
             "stops nothing, unless: git config logs.buildBlocks true"
         };
         ui.line(format!("Each push first runs `{command}`. A failure {failure}"));
+    }
+    if let Some(remote) = &settings.remote {
+        ui.line(format!("Each push to {remote} shares that branch's logs: commits, notes, and build and test output."));
+        ui.line("Anyone who can fetch from there can read them; in a public repository, that is everyone.");
+        if !settings.share_transcripts {
+            ui.line("Agent conversations stay in this clone, unless you add --share-transcripts.");
+        }
     }
     if settings.share_transcripts {
         ui.line("Agent conversations may go to the git remote, where anyone who can fetch can read them.");

@@ -2,6 +2,7 @@
 //! All terminal I/O happens in here.
 
 mod archive;
+mod ci;
 mod cleanup;
 mod doctor;
 mod filters;
@@ -19,6 +20,7 @@ mod run;
 mod session;
 mod show;
 mod status;
+mod summarize;
 mod sync;
 mod table;
 mod types;
@@ -88,7 +90,9 @@ enum Command {
     Verify(verify::Args),
     Restore(restore::Args),
     Purge(purge::Args),
+    Summarize(summarize::Args),
     Sync(sync::Args),
+    Ci(ci::Args),
     Hook(hook::Args),
     Man(man::Args),
     #[command(hide = true)]
@@ -116,6 +120,8 @@ fn dispatch(command: Command, env: Env, ui: &mut Ui) -> Exit {
         Command::Init(args) => args.run(env, ui),
         Command::Uninstall(args) => args.run(&env, ui),
         Command::Doctor(args) => args.run(env, ui),
+        Command::Ci(args) => args.run(&env, ui),
+        Command::Summarize(args) => within(env, ui, |workspace, ui| args.run(workspace, ui)),
         Command::Man(args) => args.run(&env, ui),
         Command::Hook(args) => Ok(args.run()),
         Command::Worker => sync::work_in_background(env),

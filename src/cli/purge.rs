@@ -4,6 +4,7 @@ use serde_json::json;
 
 use super::Exit;
 use super::ui::Ui;
+use crate::archive::shared::Shared;
 use crate::archive::{Archive, facts, purge};
 use crate::base::error::Error;
 use crate::log::folder::Folder;
@@ -33,7 +34,10 @@ impl Args {
     pub fn run(self, workspace: &Workspace, ui: &mut Ui) -> Exit {
         let mut archive = Archive::open(workspace, self.dry_run || !self.yes)?;
         archive.catch_up()?;
-        let (pending, mut catalog) = (purge::pending(workspace)?, Catalog::with(archive));
+        if let Some(mut shared) = Shared::open(workspace)? {
+            shared.fetch()?;
+        }
+        let (pending, mut catalog) = (purge::pending(workspace)?, Catalog::with(archive)?);
         let mut ids = BTreeSet::new();
         for name in &self.ids {
             // Too malformed to be listed, or half erased by a run that was killed.

@@ -34,7 +34,7 @@ impl Args {
         let named = self.issue.is_some() || !self.ids.is_empty();
         // What has a spare copy can be restored without the store.
         let unreachable = named.then(|| archive.catch_up().err()).flatten();
-        let mut catalog = Catalog::with(archive);
+        let mut catalog = Catalog::with(archive)?;
         let logs = match &self.issue {
             Some(issue) => catalog.of_issue(issue).into_iter().map(|row| row.log.clone()).collect(),
             None if named => self

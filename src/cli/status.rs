@@ -65,6 +65,18 @@ fn lines(status: &Status) -> Vec<(&'static str, String)> {
     lines.extend(archive.team_store.as_ref().map(|url| {
         ("Team store", format!("not used here; to use it: git logs init --store {}", text::shell_word(url)))
     }));
+    lines.push((
+        "Sharing",
+        match &status.sharing {
+            None => "off; to share with your team: git logs init --share".into(),
+            Some(sharing) if sharing.not_shared == 0 => format!("with {}; nothing is waiting", sharing.remote),
+            Some(sharing) => format!(
+                "with {}; {} not yet shared, until the branch is pushed",
+                sharing.remote,
+                logs(sharing.not_shared)
+            ),
+        },
+    ));
     if status.missing > 0 {
         lines.push((
             "Missing",

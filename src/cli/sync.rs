@@ -18,8 +18,14 @@ impl Args {
         if ui.json {
             ui.print_json(&work)?;
         } else {
-            let done =
-                [("Archived", work.archived), ("Removed", work.removed)].into_iter().filter(|(_, count)| *count > 0);
+            let done = [
+                ("Shared", work.shared),
+                ("Settled", work.settled),
+                ("Archived", work.archived),
+                ("Removed", work.removed),
+            ]
+            .into_iter()
+            .filter(|(_, count)| *count > 0);
             done.for_each(|(verb, count)| ui.line(format!("{verb} {}.", text::count(count, "log"))));
             if work.failed.is_empty() {
                 ui.line("Up to date.");

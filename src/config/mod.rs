@@ -20,6 +20,7 @@ pub use keys::schema;
 pub use migrate::migrate;
 use retention::Retention;
 
+pub const DIR: &str = ".fractary/plugins/logs";
 pub const FILE: &str = ".fractary/plugins/logs/config.json";
 pub const DEFAULT_FILE: &str = include_str!("default.json");
 const SIZE_LIMIT: u64 = 1 << 20;
@@ -35,6 +36,7 @@ pub struct Config {
     pub storage: Storage,
     pub retention: Retention,
     pub docs_integration: Docs,
+    pub integration: Integration,
     pub issues: Issues,
     pub capture: Capture,
     pub redaction: Redaction,
@@ -78,13 +80,57 @@ impl Storage {
 #[derive(Clone, Debug, Deserialize, JsonSchema)]
 #[serde(default)]
 pub struct Docs {
-    /// The folder of summaries. A mention there does not count for `keep_if_referenced_in_docs`.
+    /// False turns `copy_summary_to_docs` off too.
+    pub enabled: bool,
+    /// Whether `archive` and `ci` write a finished issue's summary.
+    pub copy_summary_to_docs: bool,
+    /// The folder of summaries.
     pub docs_path: String,
+    /// Whether the README.md in that folder lists them.
+    pub update_index: bool,
+    /// A summary's file name, from {date}, {issue_number} and {slug}.
+    pub summary_filename_pattern: String,
+    /// How many of the newest summaries the README.md lists.
+    pub max_index_entries: usize,
 }
 
 impl Default for Docs {
     fn default() -> Self {
-        Self { docs_path: "docs/conversations".into() }
+        Self {
+            enabled: true,
+            copy_summary_to_docs: true,
+            docs_path: "docs/conversations".into(),
+            update_index: true,
+            summary_filename_pattern: "{date}-{issue_number}-{slug}.md".into(),
+            max_index_entries: 50,
+        }
+    }
+}
+
+impl Docs {
+    pub fn is_on(&self) -> bool {
+        self.enabled && self.copy_summary_to_docs
+    }
+}
+
+#[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
+#[serde(default)]
+pub struct Integration {
+    pub github: Comments,
+}
+
+#[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
+#[serde(default)]
+pub struct Comments {
+    /// False turns `comment_on_archive` off too.
+    pub enabled: Option<bool>,
+    /// Whether `archive --issue` and `ci` comment on the issue. On by default.
+    pub comment_on_archive: Option<bool>,
+}
+
+impl Comments {
+    pub fn is_on(&self) -> bool {
+        self.enabled != Some(false) && self.comment_on_archive != Some(false)
     }
 }
 

@@ -11,6 +11,9 @@ pub const LOCAL_STORE: &str = "local";
 #[derive(Clone, Debug)]
 pub struct Settings {
     pub store: String,
+    /// The one remote that logs are shared with.
+    pub remote: Option<String>,
+    pub summary_command: Option<String>,
     pub share_transcripts: bool,
     pub build_command: Option<String>,
     pub build_blocks: bool,
@@ -46,6 +49,8 @@ impl Settings {
             timeout: text("logs.timeout").map(seconds).transpose()?,
             store: text("logs.store").unwrap_or_else(|| LOCAL_STORE.into()),
             share_transcripts: flag("logs.shareTranscripts", false)?,
+            remote: text("logs.remote"),
+            summary_command: text("logs.summaryCommand"),
             build_command: text("logs.buildCommand"),
             build_blocks: flag("logs.buildBlocks", false)?,
             redact: flag("logs.redact", true)?,

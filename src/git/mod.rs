@@ -3,7 +3,7 @@
 
 mod commit;
 mod diff;
-pub mod program;
+mod remote;
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -11,10 +11,11 @@ use std::sync::{Mutex, MutexGuard};
 
 use crate::base::env::Env;
 use crate::base::error::{Error, Result};
+use crate::base::process::Process;
 use crate::base::{fs, path};
 pub use commit::Commit;
 pub use diff::FileChange;
-use program::Git;
+pub use remote::{rejection, supply_identity, unattended, without_credentials};
 
 /// With any of these set, only the program knows what git itself would see.
 const PROGRAM_ONLY: [&str; 3] = ["GIT_WORK_TREE", "GIT_COMMON_DIR", "GIT_OBJECT_DIRECTORY"];
@@ -53,7 +54,7 @@ impl Repo {
     }
 
     fn with_program(env: &Env) -> Result<Self> {
-        let mut git = Git::from(env.command("git"));
+        let mut git = Process::from(env.command("git"));
         git.args(["rev-parse", "--path-format=absolute", "--show-toplevel", "--git-dir", "--git-common-dir"]);
         let output = git.env("LC_ALL", "C").output()?;
         let lines: Vec<_> = output.stdout.split(|&byte| byte == b'\n').map(path::from_bytes).collect();
@@ -79,12 +80,30 @@ impl Repo {
         self.library.as_ref()?.lock().ok()
     }
 
-    /// The program on this worktree. It cannot fetch, not even a partial clone's missing objects.
-    pub fn git<const N: usize>(&self, args: [&str; N]) -> Git {
-        let mut git = Git::from(self.env.command_outside_hook("git"));
-        git.current_dir(&self.worktree).env("GIT_DIR", &self.git_dir).env("GIT_WORK_TREE", &self.worktree);
+    /// The program on this worktree, as the user would run it.
+    pub fn git_as_user(&self) -> Process {
+        let mut git = Process::from(self.env.command_outside_hook("git"));
+        git.env("GIT_DIR", &self.git_dir).env("GIT_WORK_TREE", &self.worktree).current_dir(&self.worktree);
+        git
+    }
+
+    /// For local work. It cannot fetch, not even a partial clone's missing objects.
+    pub fn git<const N: usize>(&self, args: [&str; N]) -> Process {
+        let mut git = self.git_as_user();
         git.env("GIT_NO_LAZY_FETCH", "1").env("GIT_ALLOW_PROTOCOL", "none").env("GIT_OPTIONAL_LOCKS", "0").args(args);
         git
+    }
+
+    /// For the network.
+    pub fn transfer<const N: usize>(&self, args: [&str; N], timeout: Option<std::time::Duration>) -> Process {
+        let mut git = unattended(self.git_as_user(), timeout);
+        git.args(args);
+        git
+    }
+
+    /// `commit-tree` ignores this setting, so its callers must pass `-S` themselves.
+    pub fn signs_commits(&self) -> Result<bool> {
+        Ok(self.git(["config", "--bool", "commit.gpgsign"]).optional_text()?.is_some_and(|sign| sign == "true"))
     }
 
     /// The worktree that the others were added from. A bare repository has none.
@@ -205,15 +224,4 @@ impl Repo {
     pub fn is_dirty(&self) -> Result<bool> {
         Ok(!self.git(["status", "--porcelain"]).run()?.is_empty())
     }
-}
-
-/// The URL without the user and password that it may carry.
-pub fn without_credentials(url: &str) -> String {
-    let Some((scheme, rest)) = url.split_once("://") else { return url.to_owned() };
-    let authority = rest.find('/').unwrap_or(rest.len());
-    // A password may hold an unescaped `/`, which a port cannot.
-    let password =
-        rest[..authority].split_once(':').is_some_and(|(_, port)| port.parse::<u16>().is_err() && !port.contains('@'));
-    let host = if password { rest.rfind('@') } else { rest[..authority].rfind('@') }.map_or(0, |at| at + 1);
-    format!("{scheme}://{}", rest[host..].split('?').next().unwrap_or_default())
 }

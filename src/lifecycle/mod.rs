@@ -1,7 +1,12 @@
 //! Jobs that span capture, retention and the archive: setting up, finishing work, and upkeep.
 
 pub mod check;
+pub mod ci;
 pub mod edit;
+pub mod finish;
 pub mod retire;
 pub mod setup;
+mod share;
+pub mod summary;
+mod tracker;
 pub mod worker;

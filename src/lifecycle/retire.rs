@@ -1,10 +1,11 @@
 //! `archive`, `cleanup` and background upkeep: gathers what the planner needs, and runs its plan.
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::{BTreeMap, HashMap, HashSet};
 
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
+use super::tracker::{self, Tracker};
 use crate::archive::report::Report;
 use crate::archive::run::Run;
 use crate::archive::{self, Archive, Trigger, facts};
@@ -31,6 +32,21 @@ pub fn retire(workspace: &Workspace, mut run: Run, retry: bool) -> Result<Report
     let (types, rules) = (Types::new(workspace), Rules::new(&workspace.config.retention)?);
     let mut archive = Archive::open(workspace, run.dry_run)?;
     let mut facts = facts::gather(workspace)?;
+    let mut pull_numbers = HashMap::new();
+    match &tracker::connect(workspace) {
+        Some(github) => {
+            let (tracker, mut logs) = (Tracker { workspace, github }, scan::local(workspace, &types));
+            if !run.dry_run {
+                tracker.settle(&types, &logs)?;
+            }
+            logs.retain(|log| run.request.issue.as_ref().is_none_or(|issue| log.is_of(issue)));
+            run.merges = tracker.learn(&mut logs, &mut facts.issues, !run.dry_run);
+            pull_numbers.extend(
+                logs.into_iter().filter(|log| log.issue_number.is_none()).map(|log| (log.path, log.other_issues)),
+            );
+        }
+        None => facts.issues.retain(|_, state| *state == IssueState::Open),
+    }
     if let (Some(issue), Some(Trigger::IssueClosed | Trigger::PrMerged)) = (&run.request.issue, run.trigger) {
         facts.issues.insert(issue.clone(), IssueState::Closed);
     }
@@ -50,7 +66,10 @@ pub fn retire(workspace: &Workspace, mut run: Run, retry: bool) -> Result<Report
         });
         stopped.unwrap_or_else(|error| workspace.warn(format!("could not stop a session: {}", error.with_fix())));
     }
-    let logs = scan::local(workspace, &types);
+    let mut logs = scan::local(workspace, &types);
+    for log in &mut logs {
+        pull_numbers.remove(&log.path).into_iter().for_each(|issues| log.other_issues = issues);
+    }
     if let Some(name) = run.request.log_type.take() {
         let known = types.canonical(&name).or(logs.iter().any(|log| log.log_type == name).then_some(&name));
         run.request.log_type = Some(known.ok_or_else(|| types.unknown(&name))?.to_owned());
@@ -115,7 +134,7 @@ pub fn upkeep(workspace: &Workspace) -> Result<Report> {
     }
     refresh_spares(workspace)?;
     let request = Request { mode: Mode::Upkeep, ..Request::default() };
-    retire(workspace, Run { request, trigger: None, dry_run: false, progress: &Silent }, false)
+    retire(workspace, Run::new(request, false, &Silent), false)
 }
 
 /// An editor that saves by replacing the file leaves the spare copy behind.

@@ -10,11 +10,14 @@ use crate::capture::hook::Hook;
 use crate::capture::install::{Installer, State};
 use crate::config::{self, ConfigFile};
 use crate::git::Repo;
+use crate::github::locate::is_repository_name;
 use crate::log::folder::Folder;
 use crate::log::journal;
 use crate::retention::Rules;
 use crate::store::Location;
 use crate::workspace::{self, Workspace};
+
+pub const WORKFLOW: &str = ".github/workflows/git-logs.yml";
 
 #[derive(Default)]
 pub struct Options {
@@ -23,6 +26,9 @@ pub struct Options {
     pub store: Option<String>,
     pub build: Option<String>,
     pub share_transcripts: bool,
+    pub share: Option<String>,
+    pub github: bool,
+    pub action: Option<String>,
 }
 
 #[derive(Clone, Copy, PartialEq, Serialize)]
@@ -53,15 +59,30 @@ pub fn init(env: Env, repo: Repo, options: &Options) -> Result<Setup> {
     if let Some(Location::Git(remote)) = &store {
         require_remote(&repo, remote)?;
     }
+    if let Some(Location::Directory(folder)) = &store
+        && folder.starts_with(path::resolve(&repo.worktree))
+        && !folder.starts_with(path::resolve(&repo.common_dir))
+    {
+        return Err(Error::new(format!(
+            "the store {} is inside the work tree, where `git clean` would delete it",
+            folder.display()
+        ))
+        .hint("choose a folder outside it; for a remote, write git:REMOTE"));
+    }
+    let share = options.share.clone().or(options.github.then(|| "origin".into()));
+    share.as_deref().map(|remote| require_remote(&repo, remote)).transpose()?;
+    let workflow = options.github.then(|| workflow(&repo, options)).transpose()?.flatten();
     let (config, backup) = write_config(&env, &repo, options.force)?;
     let settings = [
         ("logs.store", store.map(|store| store.url())),
+        ("logs.remote", share),
         ("logs.buildCommand", options.build.clone()),
         ("logs.shareTranscripts", options.share_transcripts.then(|| "true".into())),
     ];
     for (key, value) in settings {
         value.map(|value| repo.set_config(key, &value)).transpose()?;
     }
+    workflow.map(|text| fs::write(&path::confine(&repo.worktree, WORKFLOW)?, text)).transpose()?;
     let workspace = Workspace::open(env, repo)?;
     workspace.remember_main_worktree()?;
     Folder(&workspace)
@@ -71,6 +92,29 @@ pub fn init(env: Env, repo: Repo, options: &Options) -> Result<Setup> {
     let (hooks, lfs) = (installer.install(&binary, options.global_hooks)?, installer.check_lfs());
     journal::record(&workspace, "init", "success", json!({"config": config, "store": workspace.settings.store}));
     Ok(Setup { workspace, config, backup, hooks, lfs })
+}
+
+/// The workflow's text, unless there is one already and nothing asks to replace it.
+fn workflow(repo: &Repo, options: &Options) -> Result<Option<String>> {
+    if repo.worktree.join(WORKFLOW).exists() && options.action.is_none() && !options.force {
+        return Ok(None);
+    }
+    let is_usable = |action: &&str| {
+        let plain = |byte: u8| byte.is_ascii_alphanumeric() || b"-_./".contains(&byte);
+        action.split_once('@').is_some_and(|(name, reference)| {
+            is_repository_name(name) && !reference.is_empty() && reference.bytes().all(plain)
+        })
+    };
+    let action = options.action.as_deref().or(option_env!("GIT_LOGS_ORIGIN")).filter(is_usable).ok_or_else(|| {
+        let cause = if options.action.is_some() {
+            "--action is not OWNER/REPO@REF"
+        } else {
+            "this git-logs was not built from a GitHub clone, so it does not know where its Action is"
+        };
+        Error::new(cause)
+            .hint("name the repository that has action.yml: git logs init --github --action OWNER/REPO@REF")
+    })?;
+    Ok(Some(include_str!("workflow.yml.in").replace("@ACTION@", action)))
 }
 
 fn require_remote(repo: &Repo, remote: &str) -> Result<()> {

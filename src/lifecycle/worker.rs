@@ -6,7 +6,8 @@ use std::time::Duration;
 use serde::Serialize;
 use serde_json::json;
 
-use super::retire;
+use super::tracker::{self, Tracker};
+use super::{retire, share};
 use crate::archive::Archive;
 use crate::base::error::{Error, Result};
 use crate::base::lock::Lock;
@@ -14,7 +15,8 @@ use crate::base::{failpoint, fs};
 use crate::capture::queue::{self, Task};
 use crate::capture::{commit, rewrite};
 use crate::log::folder::Folder;
-use crate::log::journal;
+use crate::log::types::Types;
+use crate::log::{journal, scan};
 use crate::workspace::Workspace;
 
 const LOCK_FILE: &str = "worker.lock";
@@ -24,6 +26,10 @@ pub struct Work {
     pub done: usize,
     pub archived: usize,
     pub removed: usize,
+    pub shared: usize,
+    /// Pending builds that got their outcome.
+    pub settled: usize,
+    pub on_shared_refs: usize,
     /// Why each task that is still queued failed.
     pub failed: Vec<String>,
 }
@@ -47,7 +53,13 @@ pub fn sync(workspace: &Workspace) -> Result<Work> {
         drain(workspace, &mut HashSet::new(), &mut work)?;
     }
     retire::refresh_spares(workspace)?;
-    if let Err(error) = refresh_index(workspace) {
+    if let Some(github) = tracker::connect(workspace) {
+        let types = Types::new(workspace);
+        work.settled = Tracker { workspace, github: &github }.settle(&types, &scan::local(workspace, &types))?;
+    }
+    if let Err(error) =
+        share::fetch(workspace).map(|count| work.on_shared_refs = count).and_then(|()| refresh_index(workspace))
+    {
         work.failed.push(error.with_fix());
     }
     work.failed.dedup();
@@ -62,15 +74,13 @@ pub fn sync(workspace: &Workspace) -> Result<Work> {
 
 fn refresh_index(workspace: &Workspace) -> Result<()> {
     let mut archive = Archive::lock(workspace)?;
+    archive.catch_up_with_remote()?;
     archive.catch_up()?;
     archive.save()?;
     match archive.lost_objects()? {
         0 => Ok(()),
-        lost => Err(Error::new(format!(
-            "{lost} archived objects were deleted from {}, as `git push --mirror` does",
-            archive.home.url()
-        ))
-        .hint("this clone has them; to put them back: git logs verify --repair")),
+        lost => Err(Error::new(format!("{lost} objects were deleted from the remote, as `git push --mirror` does"))
+            .hint("this clone has them; to put them back: git logs verify --repair")),
     }
 }
 
@@ -78,7 +88,7 @@ fn refresh_index(workspace: &Workspace) -> Result<()> {
 fn drain(workspace: &Workspace, tried: &mut HashSet<std::path::PathBuf>, work: &mut Work) -> Result<()> {
     for mut queued in queue::pending(workspace)?.into_iter().filter(|queued| tried.insert(queued.file.clone())) {
         failpoint::reach("task")?;
-        match perform(workspace, &queued.task, work) {
+        match perform(workspace, &mut queued.task, work) {
             Ok(()) => {
                 fs::remove(&queued.file)?;
                 work.done += 1;
@@ -94,7 +104,7 @@ fn drain(workspace: &Workspace, tried: &mut HashSet<std::path::PathBuf>, work: &
     Ok(())
 }
 
-fn perform(workspace: &Workspace, task: &Task, work: &mut Work) -> Result<()> {
+fn perform(workspace: &Workspace, task: &mut Task, work: &mut Work) -> Result<()> {
     match task {
         Task::Commit { commit, branch } => {
             let Some(commit) = workspace.repo.commit(commit)? else { return Ok(()) };
@@ -105,6 +115,15 @@ fn perform(workspace: &Workspace, task: &Task, work: &mut Work) -> Result<()> {
         Task::Rewrite { rewritten } => {
             let _lock = Folder(workspace).lock()?;
             rewrite::follow(workspace, rewritten)
+        }
+        Task::Share(push) => {
+            let landed = if push.landed { Ok(true) } else { share::has_landed(workspace, push) };
+            // Kept with the task, so that a later attempt neither waits nor has to ask again.
+            (push.pid, push.landed) = (None, matches!(landed, Ok(true)));
+            if landed? {
+                work.shared += share::publish(workspace, push)?;
+            }
+            Ok(())
         }
         Task::Upkeep => {
             // Not kept in the queue when it fails, or every commit would start it again.
@@ -118,12 +137,7 @@ fn perform(workspace: &Workspace, task: &Task, work: &mut Work) -> Result<()> {
             });
             let error = report.err().map(|error| workspace.printable(&error));
             work.failed.extend(error.clone());
-            crate::capture::hook::note_run(
-                &crate::workspace::state_dir(&workspace.repo),
-                "upkeep",
-                workspace.now(),
-                error,
-            )
+            crate::capture::hook::note_run(&workspace.state_dir, "upkeep", workspace.now(), error)
         }
     }
 }

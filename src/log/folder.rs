@@ -18,7 +18,7 @@ use crate::base::{failpoint, path};
 use crate::workspace::Workspace;
 
 const SUPERSEDED_DIR: &str = "superseded";
-const IGNORE_ALL: &str = "# Logs stay out of commits. Written by git-logs.\n*\n";
+const IGNORE_NOTE: &str = "# Logs stay out of commits. Written by git-logs.\n";
 
 #[derive(Clone, Copy)]
 pub struct Folder<'a>(pub &'a Workspace);
@@ -98,8 +98,18 @@ impl Folder<'_> {
     pub fn prepare(self) -> Result<()> {
         let ignore = self.0.log_dir.join(".gitignore");
         if ignore.symlink_metadata().is_err() {
+            // In a folder that has the user's own files, only ours are hidden.
+            let shared = self.0.log_dir.exists()
+                && !self.0.repo.tracked(&self.0.root, &self.0.config.storage.local_path).unwrap_or_default().is_empty();
+            let types: String =
+                super::types::Types::new(self.0).names().map(|name| format!("/{name}/\n/{name}s/\n")).collect();
+            let patterns = if shared {
+                format!("/.gitignore\n/.archive-index.json\n/.git-logs-tmp-*\n{types}")
+            } else {
+                "*\n".into()
+            };
             // Not staged: a temporary name would show in `git status` for a moment.
-            fs::in_dir(&self.0.log_dir, || std::fs::write(&ignore, IGNORE_ALL))?;
+            fs::in_dir(&self.0.log_dir, || std::fs::write(&ignore, format!("{IGNORE_NOTE}{patterns}")))?;
         }
         Ok(())
     }

@@ -37,6 +37,8 @@ pub struct LogInfo {
     pub environment: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub audit_type: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub agent: Option<String>,
     #[serde(rename = "original_size_bytes")]
     pub size: u64,
 }
@@ -66,6 +68,7 @@ impl LogInfo {
                 .filter(|issue| Some(issue) != issue_number.as_ref())
                 .collect(),
             branch: text_field(fields, &["branch"]),
+            agent: word("agent"),
             environment: word("environment"),
             audit_type: word("audit_type"),
             path: path.to_owned(),

@@ -60,6 +60,22 @@ pub fn inline(text: &str) -> String {
     out
 }
 
+/// Text inside a line or a table's cell, in which nothing is markup, a link or a mention.
+pub fn plain(text: &str) -> String {
+    let escape = |c: char| match c {
+        '<' => "&lt;".to_owned(),
+        '&' => "&amp;".to_owned(),
+        '@' => "@&#8203;".to_owned(),
+        '\\' | '`' | '*' | '[' | ']' | '|' | '~' => format!("\\{c}"),
+        _ => c.to_string(),
+    };
+    let text: String = text::one_line(text).chars().map(escape).collect();
+    // Markers are ours, and read better as they are.
+    ["API_KEY", "PASSWORD", "SECRET"]
+        .iter()
+        .fold(text, |text, class| text.replace(&format!("\\[REDACTED:{class}\\]"), &format!("[REDACTED:{class}]")))
+}
+
 /// A code span around the text.
 pub fn code(text: &str) -> String {
     let text = text::one_line(text);

@@ -57,6 +57,10 @@ impl Sections {
         self.0.iter().position(|(heading, _)| heading == name)
     }
 
+    pub fn retain(&mut self, keep: impl Fn(&str) -> bool) {
+        self.0.retain(|(name, _)| keep(name));
+    }
+
     pub fn join(&self) -> String {
         let mut body = String::with_capacity(self.0.iter().map(|(name, text)| name.len() + text.len() + 8).sum());
         for (name, text) in &self.0 {

@@ -137,7 +137,7 @@ pub struct Types<'a> {
 impl<'a> Types<'a> {
     pub fn new(workspace: &'a Workspace) -> Self {
         let mut names: BTreeSet<_> = BUILT_IN.dirs().map(|dir| path::slashed(dir.path())).collect();
-        let project = std::fs::read_dir(workspace.repo.worktree.join(PROJECT_DIR)).into_iter().flatten().flatten();
+        let project = std::fs::read_dir(workspace.project.join(PROJECT_DIR)).into_iter().flatten().flatten();
         let project =
             project.filter(|entry| entry.path().is_dir()).filter_map(|entry| entry.file_name().into_string().ok());
         names.extend(project.filter(|name| path::is_portable_name(name)));
@@ -182,14 +182,14 @@ impl<'a> Types<'a> {
     /// One of a type's files: its name for messages, and its text.
     pub fn file(&self, log_type: &str, file: &str) -> Result<Option<(String, Cow<'static, str>)>> {
         let name = format!("{PROJECT_DIR}/{log_type}/{file}");
-        if let Some(bytes) = fs::read(&path::confine(&self.workspace.repo.worktree, &name)?, FILE_LIMIT)? {
+        if let Some(bytes) = fs::read(&path::confine(&self.workspace.project, &name)?, FILE_LIMIT)? {
             return Ok(Some((name, text::decode(&bytes).text.into_owned().into())));
         }
         Ok(built_in(log_type, file))
     }
 
     fn load(&self, name: &str) -> Result<LogType> {
-        let from_project = self.workspace.repo.worktree.join(PROJECT_DIR).join(name).is_dir();
+        let from_project = self.workspace.project.join(PROJECT_DIR).join(name).is_dir();
         let file = |file: &str| if from_project { self.file(name, file) } else { Ok(built_in(name, file)) };
         let schema = match file("schema.json")? {
             Some((file, text)) => Schema::new(&file, json::parse(&file, &text)?),

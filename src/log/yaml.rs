@@ -37,7 +37,8 @@ pub fn parse(text: &str) -> Result<Map> {
         let cause = cause.to_string();
         let limit = ["budget", "limit", "depth"].iter().any(|word| cause.to_ascii_lowercase().contains(word));
         let what = if limit { "is past its limits (32 levels, bounded aliases)" } else { "is not valid YAML" };
-        Error::new(format!("the frontmatter {what}: {}", cause.lines().next().unwrap_or_default()))
+        let error = Error::new(format!("the frontmatter {what}: {}", cause.lines().next().unwrap_or_default()));
+        if text.contains(":\u{a0}") { error.hint("a no-break space follows a colon; use a plain space") } else { error }
     };
     let mut fields = match serde_saphyr::from_str_with_options(text, options()).map_err(fault)? {
         Value::Object(fields) => fields,

@@ -1,10 +1,12 @@
 //! Every log that this clone can reach, one row each, wherever its bytes are.
 
 use std::collections::HashSet;
+use std::sync::OnceLock;
 
 use serde::Serialize;
 
 use crate::archive::Archive;
+use crate::archive::shared::{self, Shared, SharedLog};
 use crate::base::error::{Error, Result};
 use crate::base::issue::Issue;
 use crate::base::text;
@@ -18,6 +20,7 @@ use crate::workspace::Workspace;
 #[serde(rename_all = "lowercase")]
 pub enum Place {
     Local,
+    Shared,
     Archive,
 }
 
@@ -25,6 +28,7 @@ impl Place {
     pub fn name(self) -> &'static str {
         match self {
             Self::Local => "local",
+            Self::Shared => "shared",
             Self::Archive => "archived",
         }
     }
@@ -44,31 +48,48 @@ pub struct Catalog<'a> {
     pub local: Vec<LogInfo>,
     /// Deleted from the folder by git, and waiting for `restore`.
     pub missing: Vec<LogInfo>,
+    pub shared: Vec<SharedLog>,
     pub archive: Option<Archive<'a>>,
+    remote: OnceLock<Result<Option<Shared<'a>>>>,
 }
 
 impl<'a> Catalog<'a> {
     pub fn local(workspace: &'a Workspace) -> Self {
         let types = Types::new(workspace);
-        Self { workspace, local: scan::local(workspace, &types), missing: Vec::new(), archive: None, types }
+        Self {
+            workspace,
+            local: scan::local(workspace, &types),
+            missing: Vec::new(),
+            shared: Vec::new(),
+            remote: OnceLock::new(),
+            archive: None,
+            types,
+        }
     }
 
     pub fn all(workspace: &'a Workspace) -> Result<Self> {
-        Ok(Self::with(Archive::read(workspace)?))
+        Self::with(Archive::read(workspace)?)
+    }
+
+    /// The archive alone.
+    pub fn archived(workspace: &'a Workspace) -> Result<Self> {
+        Ok(Self { local: Vec::new(), archive: Some(Archive::read(workspace)?), ..Self::local(workspace) })
     }
 
     pub fn open(workspace: &'a Workspace, all: bool) -> Result<Self> {
         if all { Self::all(workspace) } else { Ok(Self::local(workspace)) }
     }
 
-    pub fn with(archive: Archive<'a>) -> Self {
-        let local = Self::local(archive.workspace);
-        Self { missing: scan::missing(archive.workspace, &local.types), archive: Some(archive), ..local }
+    pub fn with(archive: Archive<'a>) -> Result<Self> {
+        let (local, mut shared) = (Self::local(archive.workspace), shared::cached(archive.workspace)?);
+        shared.retain(|shared| !archive.index.bars_from_sharing(&shared.log, &shared.sha256));
+        Ok(Self { missing: scan::missing(archive.workspace, &local.types), shared, archive: Some(archive), ..local })
     }
 
     /// Asks the stores that are across a network, for when a log was not found without them.
     pub fn look_further(&mut self) {
-        if let Some(Err(error)) = self.archive.as_mut().filter(|archive| !archive.home.is_near()).map(Archive::catch_up)
+        if let Some(Err(error)) =
+            self.archive.as_mut().filter(|archive| archive.has_far_stores()).map(Archive::catch_up)
         {
             self.workspace.warn(format!("the store could not be searched: {}", error.with_fix()));
         }
@@ -90,6 +111,13 @@ impl<'a> Catalog<'a> {
         let mut rows: Vec<_> =
             self.local.iter().map(|log| Row { log, place: Place::Local, archived: archived(log) }).collect();
         rows.extend(self.missing.iter().map(|log| Row { log, place: place(log), archived: archived(log) }));
+        if !self.shared.is_empty() {
+            let mut paths: HashSet<_> = rows.iter().map(|row| &row.log.path).collect();
+            let others = self.shared.iter().rev().map(|shared| &shared.log).filter(|log| paths.insert(&log.path));
+            rows.extend(
+                others.map(|log| Row { log, place: Place::Shared, archived: archived(log) }).collect::<Vec<_>>(),
+            );
+        }
         if let Some(index) = index.filter(|index| !index.entries.is_empty()) {
             let paths: HashSet<_> = rows.iter().map(|row| &row.log.path).collect();
             // Moved to another folder since it was archived.
@@ -139,6 +167,13 @@ impl<'a> Catalog<'a> {
     pub fn contents(&self, row: Row) -> Result<Vec<u8>> {
         if let Some(bytes) = Folder(self.workspace).read(&row.log.path)? {
             return Ok(bytes);
+        }
+        if let Some(log) =
+            self.shared.iter().rfind(|shared| row.place == Place::Shared && shared.log.path == row.log.path)
+            && let Some(remote) =
+                self.remote.get_or_init(|| Shared::open(self.workspace)).as_ref().map_err(Clone::clone)?
+        {
+            return remote.contents(log);
         }
         let archived =
             self.archive.as_ref().and_then(|archive| Some((archive, archive.index.versions(&row.log.path).last()?)));

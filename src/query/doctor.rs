@@ -98,6 +98,10 @@ fn program(env: &Env, repo: &Repo) -> Result<String> {
 fn examine_hook(repo: &Repo, installer: &Installer, hook: Hook, findings: &mut Findings) -> Result<()> {
     let (last, failure) = hook::last_runs(repo, hook.name())?;
     let result = match (installer.state(hook)?, &last) {
+        (State::Installed { .. }, _) if !installer.dir.is_dir() => {
+            Err(Error::new(format!("git runs no hooks here, because {} does not exist", installer.dir.display()))
+                .hint("install your hook manager in this worktree, as with: npx husky"))
+        }
         (State::Missing, _) => {
             Err(Error::new(format!("not installed in {}, or replaced by another tool", installer.dir.display()))
                 .hint("git logs init"))
@@ -145,6 +149,7 @@ fn examine_workspace(workspace: &Workspace, findings: &mut Findings) -> Result<(
         findings.note("log folder", "the archive index is tracked by git, so background upkeep archives nothing", fix);
     }
     findings.judge("store", reachable_store(workspace));
+    findings.judge("sharing", reachable_remote(workspace));
     if let (Some(hook::LastRun { at, error: Some(error) }), _) = hook::last_runs(&workspace.repo, "upkeep")? {
         findings.note("upkeep", format!("its last run, at {}, failed: {error}", time::format(at)), "git logs archive");
     }
@@ -192,4 +197,13 @@ fn reachable_store(workspace: &Workspace) -> Result<String> {
     let mut archive = Archive::preview(workspace)?;
     archive.catch_up()?;
     Ok(format!("{}, with {}", archive.home.url(), text::count(archive.index.newest().count(), "archived log")))
+}
+
+fn reachable_remote(workspace: &Workspace) -> Result<String> {
+    let Some(remote) = &workspace.settings.remote else { return Ok("off".into()) };
+    Archive::preview(workspace)?.catch_up_with_remote()?;
+    Ok(format!(
+        "with {remote}, {} conversations",
+        if workspace.settings.share_transcripts { "including" } else { "without" }
+    ))
 }

@@ -1,6 +1,6 @@
 //! Where things stand in this clone.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 
 use serde::Serialize;
 
@@ -27,6 +27,7 @@ pub struct Status {
     /// Logs that git deleted from the folder, and `restore` brings back.
     pub missing: usize,
     pub archive: ArchiveStatus,
+    pub sharing: Option<Sharing>,
     pub queued: usize,
     pub queue_error: Option<String>,
 }
@@ -46,6 +47,34 @@ pub struct ArchiveStatus {
     pub only_in_this_clone: usize,
     /// The store that the committed config names, if this clone does not use it.
     pub team_store: Option<String>,
+}
+
+#[derive(Serialize)]
+pub struct Sharing {
+    pub remote: String,
+    pub transcripts: bool,
+    /// Local logs of a branch that the remote does not have as they now are.
+    pub not_shared: usize,
+}
+
+fn sharing(catalog: &Catalog) -> Option<Sharing> {
+    let settings = &catalog.workspace.settings;
+    let remote = settings.remote.clone()?;
+    let archived = catalog
+        .archive
+        .iter()
+        .flat_map(|archive| &archive.index.entries)
+        .filter(|entry| entry.store != LOCAL_STORE)
+        .map(|entry| &entry.log);
+    let there: HashSet<_> =
+        catalog.shared.iter().map(|shared| &shared.log).chain(archived).map(|log| (&log.path, log.size)).collect();
+    let waiting =
+        catalog.local.iter().filter(|log| log.branch.is_some() && (settings.share_transcripts || log.agent.is_none()));
+    Some(Sharing {
+        remote,
+        transcripts: settings.share_transcripts,
+        not_shared: waiting.filter(|log| !there.contains(&(&log.path, log.size))).count(),
+    })
 }
 
 pub fn status(workspace: &Workspace) -> Result<Status> {
@@ -84,6 +113,7 @@ pub fn status(workspace: &Workspace) -> Result<Status> {
             team_store: workspace.config.storage.team_url().filter(|url| !is_used(url)),
             store,
         },
+        sharing: sharing(&catalog),
         queued: queued.len(),
         queue_error: queued.into_iter().find_map(|queued| queued.error),
         branch,

@@ -16,6 +16,8 @@ use super::{Class, Finding, marker_length, run_end, run_start};
 const LONGEST_VALUE: usize = 16 * 1024;
 const DECLARATIONS: [&str; 12] =
     ["let ", "const ", "var ", "val ", "pub ", "fn ", "def ", "func ", "if ", "return ", "self.", "this."];
+/// After a flag, these show that it is being talked about.
+const PROSE: [&str; 10] = ["to ", "is ", "or ", "and ", "flag", "option", "for ", "with ", "in ", "if "];
 const SCHEMES: [&str; 7] = ["bearer", "basic", "token", "bot", "apikey", "negotiate", "ntlm"];
 
 static KEYWORDS: LazyLock<Option<AhoCorasick>> = LazyLock::new(|| {
@@ -102,6 +104,30 @@ fn is_path(value: &[u8]) -> bool {
     plain && ["/", "./", "../", "~/"].iter().any(|start| value.starts_with(start.as_bytes()))
 }
 
+/// Where the value is when the name is itself a value: `name: X` then `value: …`, `define("X", "…")`;
+/// or when only a space follows the name, as in Gradle's `storePassword "…"`.
+fn value_beside(bytes: &[u8], name: &Range<usize>, closed: usize) -> Option<(Form, usize)> {
+    let next = run_end(bytes, closed, |byte| byte.is_ascii_whitespace() || byte == b',');
+    let key = run_end(bytes, next, |byte| byte == b'\\' || byte == b'"');
+    let key = key..run_end(bytes, key, |byte| byte.is_ascii_alphabetic());
+    let separator = run_end(bytes, key.end, |byte| byte == b'\\' || byte == b'"');
+    let before = &bytes[..run_start(bytes, name.start, 2, |byte| b"\\\"'".contains(&byte))];
+    let is_quote = matches!(bytes.get(next), Some(b'"' | b'\''));
+    if [&b"value"[..], b"parametervalue"].iter().any(|word| bytes[key.clone()].eq_ignore_ascii_case(word))
+        && matches!(bytes.get(separator), Some(b':' | b'='))
+    {
+        Some((Form::Colon, separator + 1))
+    } else if is_quote
+        && closed > name.end
+        && ["define(", "etenv(", "environ.get(", "ENV.fetch("].iter().any(|call| before.ends_with(call.as_bytes()))
+    {
+        Some((Form::Spaced, next))
+    } else {
+        let starts_line = matches!(bytes[..run_start(bytes, name.start, 80, is_blank)], [] | [.., b'\n']);
+        (is_quote && starts_line && &bytes[name.end..next] == b" ").then_some((Form::Spaced, next))
+    }
+}
+
 impl<'a> Site<'a> {
     fn at(bytes: &'a [u8], mut name: Range<usize>) -> Option<Self> {
         if name.start > 0 && bytes[name.start - 1] == b'\\' && b"nrt".contains(&bytes[name.start]) {
@@ -121,16 +147,28 @@ impl<'a> Site<'a> {
             [b':', ..] => (Form::Colon, at + 1),
             [b'%', b'3', b'D' | b'd', ..] if at == name.end => (Form::Tight, at + 3),
             [b'>', ..] if before.ends_with(b"<") => (Form::Element, at + 1),
+            _ if is_flag && PROSE.iter().any(|word| bytes[at..].starts_with(word.as_bytes())) => return None,
             [next, ..] if is_flag && at > closed && next != b'-' => (Form::Tight, at),
             // A flag in a JSON list of arguments.
             [b',', ..] if bytes[name.start..].starts_with(b"--") && closed > name.end => (Form::Spaced, at + 1),
-            [_, ..] if at > closed && (before.ends_with(b"ENV ") || before.ends_with(b"configure set ")) => {
+            [_, ..]
+                if at > closed
+                    && (before.ends_with(b"ENV ")
+                        || before.ends_with(b"configure set ")
+                        || bytes[name.clone()].ends_with(b"_authToken")
+                        || &bytes[name.clone()] == b"requirepass") =>
+            {
                 (Form::Tight, at)
             }
-            _ => return None,
+            _ => value_beside(bytes, &name, closed)?,
         };
         if form == Form::Colon && before.ends_with(b"**") && bytes[value_start..].starts_with(b"** ") {
             value_start += 2;
+        }
+        // JSON may put the value on the next line.
+        let below = run_end(bytes, value_start, |byte| byte.is_ascii_whitespace());
+        if form == Form::Colon && closed > name.end && bytes.get(below) == Some(&b'"') {
+            value_start = below;
         }
         let text = std::str::from_utf8(&bytes[name.clone()]).ok()?;
         let meaning = match names::meaning(text)? {
@@ -173,6 +211,11 @@ impl<'a> Site<'a> {
     fn quoted(&self, start: usize) -> Option<Range<usize>> {
         let start = if matches!(self.bytes.get(start..)?, [b'b' | b'r' | b'f' | b'u', b'"' | b'\'', ..]) {
             start + 1
+        } else {
+            start
+        };
+        let start = if matches!(self.bytes[start..], [b'"', b'"', b'"', ..] | [b'\'', b'\'', b'\'', ..]) {
+            start + 2
         } else {
             start
         };
@@ -257,7 +300,7 @@ impl<'a> Site<'a> {
         let word = &bytes[start..end];
         let opens = word.iter().any(|byte| b"([{".contains(byte));
         let value =
-            &word[..run_start(word, word.len(), 8, |byte| b",;.".contains(&byte) || !opens && b")]}".contains(&byte))];
+            &word[..run_start(word, word.len(), 8, |byte| b",;.:".contains(&byte) || !opens && b")]}".contains(&byte))];
         if value.is_empty() || names::is_placeholder(value) || b"<[{(|".contains(&value[0]) || is_path(value) {
             return None;
         }
@@ -292,7 +335,7 @@ impl<'a> Site<'a> {
         let identifier =
             &operand[..run_end(operand, 0, |byte| byte.is_ascii_alphanumeric() || b"_.:?$".contains(&byte))];
         let Ok(text) = std::str::from_utf8(identifier) else { return false };
-        if operand.is_empty() {
+        if operand.is_empty() || operand.starts_with(b"[") {
             return true;
         } else if !text.starts_with(|c: char| c.is_ascii_alphabetic() || c == '_' || c == '$') {
             return false;
@@ -301,7 +344,9 @@ impl<'a> Site<'a> {
         if let Some(next) = operand.get(identifier.len()) {
             let closed = || operand.len() == identifier.len() + 1 || operand.iter().any(|byte| b")]>".contains(byte));
             return (b"([<{".contains(next) && (!has_digit || closed()))
-                || operand[identifier.len()..].starts_with(b"->");
+                || ["->", "!(", "![", "!{"]
+                    .iter()
+                    .any(|code| operand[identifier.len()..].starts_with(code.as_bytes()));
         }
         let line = &self.bytes
             [run_start(self.bytes, self.name_start, 120, |byte| byte != b'\n')..self.name_start + self.name.len()];
@@ -316,7 +361,8 @@ impl<'a> Site<'a> {
         let own_name = self.name.rsplit('.').next().is_some_and(|name| crate::base::text::same_name(name, text));
         let in_list =
             closers.iter().any(|byte| b",)}".contains(byte)) || (self.form != Form::Tight && closers.contains(&b';'));
-        declared || in_list || own_name || text.contains(['.', ':']) || names::is_variable_for_secret(text)
+        let variable = self.form == Form::Spaced && text.contains('_');
+        declared || in_list || own_name || variable || text.contains(['.', ':']) || names::is_variable_for_secret(text)
     }
 
     /// The end of a header's value: its line, or the string that holds it.

@@ -154,13 +154,18 @@ impl Redactor {
     /// Redacts every string and key, and whatever is stored under a secret's name.
     /// Calls `found` with the top-level key of each secret.
     pub fn redact_fields(&self, fields: &mut Map, found: &mut dyn FnMut(&str, Class)) {
+        // In `{"name": "DB_PASSWORD", "value": …}` the value goes by the name.
+        let label = ["name", "key", "Name", "Key", "ParameterKey"]
+            .iter()
+            .find_map(|key| fields.get(*key)?.as_str())
+            .map(str::to_owned);
         for (key, mut value) in std::mem::take(fields) {
             let mut note = |class: Class| {
                 if class.is_secret() {
                     found(&self.redact(&key), class)
                 }
             };
-            self.redact_value(&key, &mut value, &mut note);
+            self.redact_value(label.as_deref().filter(|_| is_value_key(&key)).unwrap_or(&key), &mut value, &mut note);
             let mut key = self.redact_noting(key.clone(), &mut note);
             // Two keys can redact to one marker, and neither value may be lost.
             while fields.contains_key(&key) {
@@ -186,8 +191,22 @@ impl Redactor {
                 *value = class.marker().into();
             }
             (_, Value::String(text)) => *text = self.redact_noting(std::mem::take(text), found),
-            (_, Value::Array(items)) => items.iter_mut().for_each(|item| self.redact_value(key, item, found)),
-            (_, Value::Object(fields)) => self.redact_fields(fields, &mut |_, class| found(class)),
+            (_, Value::Array(items)) => {
+                let mut flag = None;
+                for item in items {
+                    let is_flag =
+                        item.as_str().filter(|word| word.starts_with("--") && !word.contains('=')).map(str::to_owned);
+                    self.redact_value(flag.as_deref().filter(|_| is_flag.is_none()).unwrap_or(key), item, found);
+                    flag = is_flag;
+                }
+            }
+            (_, Value::Object(fields)) => {
+                fields
+                    .iter_mut()
+                    .filter(|(own, _)| is_value_key(own))
+                    .for_each(|(_, value)| self.redact_value(key, value, found));
+                self.redact_fields(fields, &mut |_, class| found(class));
+            }
             _ => {}
         }
     }
@@ -248,6 +267,10 @@ impl Redactor {
         }
         spared
     }
+}
+
+fn is_value_key(key: &str) -> bool {
+    ["value", "ParameterValue"].iter().any(|word| word.eq_ignore_ascii_case(key))
 }
 
 pub fn has_marker(text: &str) -> bool {

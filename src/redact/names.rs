@@ -3,7 +3,8 @@
 use super::{Class, marker_length};
 
 /// What a secret's name has in it.
-pub(super) const KEYWORDS: [&str; 9] = ["pass", "pwd", "_pw", "secret", "token", "key", "credential", "auth", "cookie"];
+pub(super) const KEYWORDS: [&str; 10] =
+    ["_pat", "pass", "pwd", "_pw", "secret", "token", "key", "credential", "auth", "cookie"];
 
 const PASSWORDS: [&str; 4] = ["password", "passwd", "passphrase", "passcode"];
 const KEY_OWNERS: [&str; 15] = [
@@ -129,7 +130,8 @@ pub(super) fn meaning(name: &str) -> Option<Meaning> {
         _ if NOT_SECRET.contains(&owner) => return None,
         _ if PASSWORDS.iter().any(|word| last.ends_with(word)) => Meaning::Sure(Class::Password),
         "pass" | "pw" | "pwd" if shouted || PASS_OWNERS.contains(&owner) => Meaning::Sure(Class::Password),
-        "pgpass" | "sshpass" | "storepass" | "keypass" | "requirepass" => Meaning::Sure(Class::Password),
+        "pat" if shouted => Meaning::Maybe(Class::ApiKey),
+        "dbpass" | "pgpass" | "sshpass" | "storepass" | "keypass" | "requirepass" => Meaning::Sure(Class::Password),
         "pwd" if name != "PWD" => Meaning::Sure(Class::Password),
         "pass" if name == "pass" => Meaning::Maybe(Class::Password),
         "credential" | "credentials" => Meaning::Maybe(Class::Secret),
@@ -203,7 +205,8 @@ pub(super) fn is_reference(value: &[u8]) -> bool {
         | [b'{', b'{', ..]
         | [b'#', b'{', ..]
         | [b'%', b'(', ..]
-        | [b'%', b's' | b'v' | b'q'] => true,
+        | [b'%', b's' | b'v' | b'q']
+        | [b'%', b's', b':', b'%', b's'] => true,
         [b'<', .., b'>'] | [b'{', .., b'}'] => true,
         // `$DB_PASS` and `$password` are variables; `$2b$12$…` and `$ecr3T` are not.
         [b'$', digit] if digit.is_ascii_digit() => true,

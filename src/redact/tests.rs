@@ -108,6 +108,20 @@ fn context_gives_away_plain_values() {
         "machine h login me password «tulip»",
         "CREATE USER u WITH PASSWORD '«tulip»';",
         "token: «a1b2c3d4e5»",
+        "- name: DB_PASSWORD\n  value: «tulip»",
+        r#"{"name":"DB_PASSWORD","value":"«tulip»"}"#,
+        r#"<add key="Password" value="«tulip»"/>"#,
+        "define('DB_PASSWORD', '«tulip»');",
+        r#"os.getenv("DB_PASSWORD", "«tulip»")"#,
+        "GITHUB_PAT=«a1b2c3d4e5» DBPASS=«tulip»",
+        r#"password = """«tulip»""""#,
+        "\"password\":\n  \"«tulip»\"",
+        "${DB_PASSWORD:-«tulip»}",
+        "u:«tulip»@tcp(h:3306)/db jdbc:oracle:thin:scott/«tulip»@h:1521",
+        "npm config set //h/:_authToken «tulip»",
+        "curl -b 'session=«tulip»'",
+        "echo «tulip» | docker login --password-stdin",
+        "  storePassword \"«tulip»\"\nrequirepass «tulip»",
         "mail «ada@example.com», or call «+44 20 7946 0958» or «(415) 555-2671».",
         "card «4111 1111 1111 1111» 12 and «378282246310005», ssn («123-45-6789»)",
     ] {
@@ -132,6 +146,11 @@ fn code_hashes_and_ids_stay() {
         "password: ${DB_PASSWORD}\ntoken: ${{ secrets.GITHUB_TOKEN }}\nPASSWORD=$PASS\npassword: <yours>",
         "let token = next();",
         "let password = input;",
+        "def f(self, passwd=None):\nif check(password=pw):",
+        "let secret_key = format!(\"AWS4{}\", k);\nlet secret = vec![0u8; 32];\n_secret: &[u8],",
+        "user_pass = '%s:%s' % pair\npassword = user_input",
+        "use --password to set it",
+        "- name: DB_PASSWORD\n  valueFrom:\n    secretKeyRef: x",
         "password = os.environ[\"DB_PASSWORD\"]",
         "self.password = password",
         "connect(user=user, password=password)",
@@ -201,6 +220,14 @@ fn fields_are_redacted_by_key_at_any_depth() {
     let expected =
         json!({"db": {"password": "[REDACTED:PASSWORD]", "port": 5432}, "token_count": 12345, "[REDACTED:API_KEY]": 1});
     assert_eq!((Value::from(fields), found), (expected, vec!["db".into(), "[REDACTED:API_KEY]".into()]));
+}
+
+#[test]
+fn a_value_goes_by_the_name_beside_it() {
+    let data = |secret: &str| json!({"args": ["--password", secret, "--token", "--x"], "env": [{"name": "DB_PASS", "value": secret}], "password": {"value": secret}});
+    let mut fields = crate::base::json::object(data("tulip"));
+    redactor().redact_fields(&mut fields, &mut |_, _| {});
+    assert_eq!(Value::from(fields), data("[REDACTED:PASSWORD]"));
 }
 
 #[test]

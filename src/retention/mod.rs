@@ -171,10 +171,18 @@ impl<'a> Assessment<'a> {
     /// The exceptions that hold for the store's copy too.
     fn lasting_protections(&self, log: &LogInfo, rule: &Rule) -> Vec<Protection> {
         let is = |value: &Option<String>, word| value.as_deref() == Some(word);
+        // These win over every other rule, an earlier pattern included.
+        let any = |is_set: fn(&Rule) -> bool| is_set(rule) || self.rules.matching(log).any(is_set);
         let never = [
-            (rule.never_delete_production && is(&log.environment, "production"), "never_delete_production"),
-            (rule.never_delete_security && is(&log.audit_type, "security"), "never_delete_security_incidents"),
-            (rule.never_delete_compliance && is(&log.audit_type, "compliance"), "never_delete_compliance_audits"),
+            (is(&log.environment, "production") && any(|rule| rule.never_delete_production), "never_delete_production"),
+            (
+                is(&log.audit_type, "security") && any(|rule| rule.never_delete_security),
+                "never_delete_security_incidents",
+            ),
+            (
+                is(&log.audit_type, "compliance") && any(|rule| rule.never_delete_compliance),
+                "never_delete_compliance_audits",
+            ),
         ];
         let mut found: Vec<_> =
             never.into_iter().filter(|(applies, _)| *applies).map(|(_, name)| Protection::NeverDelete(name)).collect();

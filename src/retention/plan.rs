@@ -28,6 +28,8 @@ pub struct Request {
     pub force: bool,
     /// Only these paths, each whether it is due or not.
     pub only: Option<HashSet<String>>,
+    /// Removes no local copy.
+    pub copy_only: bool,
 }
 
 impl Request {
@@ -110,10 +112,8 @@ fn step<'a>(
     let expired = over(rule.local_days, log.date);
     let triggers_apply = rule.trigger_statuses.is_empty()
         || rule.trigger_statuses.iter().any(|status| status.eq_ignore_ascii_case(&log.status));
-    let closed = log
-        .issue_number
-        .as_ref()
-        .filter(|_| log.issues().all(|issue| facts.issues.get(issue) == Some(&IssueState::Closed)));
+    let closed =
+        log.issues().next().filter(|_| log.issues().all(|issue| facts.issues.get(issue) == Some(&IssueState::Closed)));
 
     let regardless_of_age = (request.issue.clone().map(Why::Issue))
         .or(request.force.then_some(Why::Forced))
@@ -156,7 +156,7 @@ fn step<'a>(
             false
         }
     };
-    let removal_due = expired || request.force;
+    let removal_due = (expired || request.force) && !request.copy_only;
     let remove = removal_due && waited && protections.is_empty();
     if !removal_due && !held_back {
         // Nothing was going to remove it yet, so only the rules that always hold are worth naming.

@@ -87,11 +87,16 @@ impl Rules {
     }
 
     pub fn of(&self, log: &LogInfo) -> &Rule {
+        self.matching(log).next().unwrap_or(&self.default)
+    }
+
+    /// Every rule whose pattern matches, in order.
+    pub fn matching<'s>(&'s self, log: &LogInfo) -> impl Iterator<Item = &'s Rule> {
         let (folder, rest) = log.path.split_once('/').unwrap_or(("", &log.path));
-        let in_folder = |name: &str| {
+        let in_folder = move |name: &str| {
             singular(name).eq_ignore_ascii_case(singular(folder)) || singular(name) == singular(&log.log_type)
         };
-        let matches = |matcher: &Matcher| match matcher {
+        let matches = move |matcher: &Matcher| match matcher {
             Matcher::Folder(name) => in_folder(name),
             // A log that was put in another folder still falls under its type's rule.
             Matcher::Glob(glob) => {
@@ -99,7 +104,7 @@ impl Rules {
                     || ["", "s"].iter().any(|plural| glob.is_match(format!("{}{plural}/{rest}", log.log_type)))
             }
         };
-        self.paths.iter().find(|(matcher, _)| matches(matcher)).map_or(&self.default, |(_, rule)| rule)
+        self.paths.iter().filter(move |(matcher, _)| matches(matcher)).map(|(_, rule)| rule)
     }
 }
 

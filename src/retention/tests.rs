@@ -200,3 +200,11 @@ fn cloud_days_count_from_archiving_and_yield_to_lasting_exceptions() {
     );
     assert_eq!(expiry(&LogInfo { environment: Some("production".into()), ..old }, 30, Days::Count(0)), Some(1));
 }
+
+#[test]
+fn an_earlier_pattern_does_not_hide_a_never_delete_rule() {
+    let rules = rules(
+        json!({"paths": [{"pattern": "*", "local_days": 1}, {"pattern": "build/*", "retention_exceptions": {"never_delete_production": true}}]}),
+    );
+    assert_eq!(outcome(&rules, &guarded_logs()[1..2], Request::default(), Stored::No), ["production copy NeverDelete"]);
+}

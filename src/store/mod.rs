@@ -38,6 +38,11 @@ pub trait Store: Send + Sync {
 
     fn get(&self, key: &str) -> Result<Option<Reader<'_>>>;
 
+    /// The object as this clone last saw it, if it keeps a copy.
+    fn get_without_network(&self, _key: &str) -> Option<Reader<'_>> {
+        None
+    }
+
     /// The keys below `prefix`, which ends in `/`, with their sizes.
     fn list(&self, prefix: &str) -> Result<Vec<(String, u64)>>;
 

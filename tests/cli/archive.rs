@@ -222,3 +222,14 @@ fn the_documented_query_spans_two_repositories() {
         .unwrap();
     assert_eq!(Output::of(output).exits(0).stdout.trim(), "[('acme/api', 'build', 1), ('acme/web', 'build', 2)]");
 }
+
+#[test]
+fn a_folder_store_must_be_outside_the_work_tree_and_mounted() {
+    let repo = Repo::with_simple_rules();
+    repo.logs("init --store origin").exits(1).says("inside the work tree");
+    repo.plant("build", "first", 9, "");
+    repo.sh("git logs init --store ../share/logs && git logs archive && mv ../share ../unmounted");
+    repo.plant("build", "second", 9, "");
+    repo.logs("archive").exits(1).says("is gone");
+    assert!(repo.ids("") == ["second"] && !repo.exists("../share"));
+}

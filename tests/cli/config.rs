@@ -115,3 +115,12 @@ fn corpus_plugin_files_load_unchanged_and_their_rules_apply() {
         assert_eq!(repo.read(CONFIG), config);
     }
 }
+
+#[test]
+fn a_log_folder_with_the_users_own_files_hides_only_logs() {
+    let repo = Repo::new();
+    repo.configure(json!({"storage": {"local_path": "notes"}}));
+    repo.write("notes/old.md", "");
+    repo.sh("git add -A && git commit -qm Notes && touch notes/new.md && git logs archive --force");
+    assert_eq!((repo.sh("git status --porcelain").as_str(), repo.ids("").len()), ("?? notes/new.md", 1));
+}

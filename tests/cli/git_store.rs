@@ -8,7 +8,7 @@ fn on_git() -> Repo {
     repo
 }
 
-fn remote_has(repo: &Repo, text: &str) -> bool {
+pub fn remote_has(repo: &Repo, text: &str) -> bool {
     repo.sh("cd ../origin.git && git rev-list --objects --all | cut -d' ' -f1 | git cat-file --batch").contains(text)
 }
 

@@ -238,3 +238,27 @@ fn what_git_deletes_restore_brings_back() {
     repo.commit("a", "Two");
     assert_eq!(repo.only("").0["commits"].as_array().unwrap().len(), 2);
 }
+
+#[test]
+fn a_hook_that_links_to_another_keeps_its_own_name_and_a_copied_clone_its_own_hooks() {
+    let repo = Repo::plain();
+    repo.script(".git/hooks/post-commit", "#!/bin/sh\nbasename \"$0\" >> ../ran\n");
+    repo.sh("ln -s post-commit .git/hooks/pre-commit");
+    let before = repo.snapshot(".git/hooks");
+    repo.sh("git logs init && git logs sync && cp -a . ../copy && git -C ../copy logs uninstall");
+    repo.commit("a", "One");
+    assert_eq!(
+        (repo.read("../ran").as_str(), repo.ids("").len(), repo.snapshot("../copy/.git/hooks")),
+        ("pre-commit\npost-commit\n", 1, before.clone())
+    );
+    assert!(repo.logs("uninstall").stderr.is_empty() && repo.snapshot(".git/hooks") == before);
+}
+
+#[test]
+fn a_commit_made_while_the_config_is_broken_is_logged_later_and_a_stash_still_pops() {
+    let repo = Repo::new();
+    repo.write(CONFIG, "{");
+    repo.try_sh("git commit -q --allow-empty -m Waiting").exits(0).says("once that is mended");
+    repo.sh("git checkout -q .fractary && git logs sync && git logs archive --force && git stash -qa && git logs status && git logs list --all && git stash pop -q");
+    assert_eq!(repo.only("").0["title"], "Waiting");
+}

@@ -8,9 +8,11 @@
 #![cfg(unix)]
 
 mod archive;
+mod ci;
 mod config;
 mod faults;
 mod git_store;
+mod github;
 mod hooks;
 mod links;
 mod list;
@@ -22,6 +24,8 @@ mod reading;
 mod repositories;
 mod run;
 mod secrets;
+mod sharing;
+mod summaries;
 mod support;
 mod worker;
 mod write;

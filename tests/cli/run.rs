@@ -104,3 +104,13 @@ fn junit_reports_are_counted_unless_left_over() {
     repo.logs("run --junit out/old.xml -- false").exits(1).says("left over from an earlier run");
     assert!(repo.only("--status failed").0["total_tests"].is_null());
 }
+
+#[test]
+fn running_again_under_one_id_leaves_nothing_of_the_last_run() {
+    let repo = Repo::new();
+    repo.logs("run --set build_id=b --set body=mine -- sh -c 'echo a.c:1:1: error: stale >&2; exit 1'").exits(1);
+    repo.logs("run --set build_id=B --set body=null --title Again -- echo fresh").exits(0);
+    let body = repo.only("").1;
+    assert!(body.contains("fresh") && !body.contains("stale") && !body.contains("mine"), "{body}");
+    repo.logs("validate").exits(0);
+}

@@ -21,7 +21,10 @@ impl Decoded<'_> {
 pub fn decode(bytes: &[u8]) -> Decoded<'_> {
     let (encoding, guessed) = match utf16_encoding(bytes) {
         Some(encoding) => (encoding, None),
-        None if is_mostly_utf8(bytes) => (UTF_8, None),
+        None if is_mostly_utf8(bytes) => {
+            let stray = std::str::from_utf8(bytes).is_err_and(|fault| fault.error_len().is_some());
+            (UTF_8, stray.then_some("UTF-8 without its stray bytes"))
+        }
         None => {
             let encoding = code_page(bytes);
             (encoding, Some(encoding.name()))

@@ -20,6 +20,20 @@ pub fn bytes(size: u64) -> String {
     format!("{} {unit}", amount.trim_end_matches(".0"))
 }
 
+/// "45 s", "12 min", "3 h 20 min".
+pub fn duration(seconds: u64) -> String {
+    match seconds {
+        0..60 => format!("{seconds} s"),
+        60..3600 => format!("{} min", seconds / 60),
+        _ => format!("{} h {} min", seconds / 3600, seconds / 60 % 60),
+    }
+}
+
+/// "1,234,567".
+pub fn thousands(number: u64) -> String {
+    if number < 1000 { number.to_string() } else { format!("{},{:03}", thousands(number / 1000), number % 1000) }
+}
+
 /// At most `limit` bytes of the text, with an ellipsis where it was cut.
 pub fn clip(text: &str, limit: usize) -> String {
     if text.len() <= limit { text.to_owned() } else { format!("{}…", &text[..text.floor_char_boundary(limit)]) }

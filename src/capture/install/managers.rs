@@ -81,7 +81,12 @@ impl Lefthook {
     fn entry(hook: Hook) -> String {
         let input = if hook.reads_input() { "      use_stdin: true\n" } else { "" };
         let argument = if hook == Hook::PostCommit { "" } else { " '{1}'" };
-        format!("{0}:\n  commands:\n    git-logs:\n      run: git-logs hook {0}{argument}\n{input}", hook.name())
+        // By the recorded path too, and never failing for want of the program.
+        let find = r#"git_logs=$(command -v git-logs || cat "$(git rev-parse --git-common-dir)/git-logs/binary")"#;
+        format!(
+            "{0}:\n  commands:\n    git-logs:\n      run: {find}; [ ! -x \"$git_logs\" ] || \"$git_logs\" hook {0}{argument}\n{input}",
+            hook.name()
+        )
     }
 
     fn configs(&self) -> impl Iterator<Item = PathBuf> {

@@ -24,6 +24,8 @@ const RECORD_FILE: &str = "install.json";
 /// What `uninstall` needs to know, beyond what it can see.
 #[derive(Default, Serialize, Deserialize)]
 struct Record {
+    /// Where the worktree was, so that a clone that is moved or copied acts on its own files.
+    worktree: PathBuf,
     hook_dirs: BTreeSet<PathBuf>,
     /// Files and folders that were not there before.
     created: BTreeSet<PathBuf>,
@@ -69,11 +71,14 @@ pub struct Installer<'a> {
 
 impl<'a> Installer<'a> {
     pub fn new(repo: &'a Repo) -> Result<Self> {
-        Ok(Self {
-            repo,
-            dir: repo.hooks_dir()?.components().collect(),
-            record: json::read_state(&state_dir(repo).join(RECORD_FILE))?.unwrap_or_default(),
-        })
+        let mut record: Record = json::read_state(&state_dir(repo).join(RECORD_FILE))?.unwrap_or_default();
+        let worktree = repo.main_worktree().unwrap_or_else(|| repo.worktree.clone());
+        let moved = |path: &PathBuf| {
+            path.strip_prefix(&record.worktree).map_or_else(|_| path.clone(), |inside| worktree.join(inside))
+        };
+        (record.hook_dirs, record.created) =
+            (record.hook_dirs.iter().map(moved).collect(), record.created.iter().map(moved).collect());
+        Ok(Self { repo, dir: repo.hooks_dir()?.components().collect(), record: Record { worktree, ..record } })
     }
 
     /// The path from the top of the worktree, if it is among the files that `git status` sees.

@@ -142,10 +142,14 @@ impl Slot {
 
 /// Removes the links that the hooks made there, and the folder if that leaves it empty.
 pub fn remove_earlier_dir(dir: &Path, notes: &mut Vec<String>) {
-    let earlier = earlier_dir(dir);
+    let (earlier, is_hook) = (earlier_dir(dir), |name: &std::ffi::OsStr| name.to_str().and_then(Hook::named).is_some());
     for entry in std::fs::read_dir(&earlier).into_iter().flatten().flatten() {
         let to_neighbour = Path::new("..").join(dir.file_name().unwrap_or_default()).join(entry.file_name());
-        if entry.file_name() == ".gitignore" || entry.path().read_link().is_ok_and(|target| target == to_neighbour) {
+        if entry.file_name() == ".gitignore"
+            || entry.path().read_link().is_ok_and(|target| {
+                target == to_neighbour || (is_hook(target.as_os_str()) && !is_hook(&entry.file_name()))
+            })
+        {
             let _ = std::fs::remove_file(entry.path());
         }
     }

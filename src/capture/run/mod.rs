@@ -75,7 +75,7 @@ impl Outcome {
         let status = match self.exit_code {
             0 => traits.statuses.done.first(),
             _ if self.interrupted => interrupted.or(traits.statuses.failed.first()),
-            _ => traits.statuses.failed.first().or(interrupted),
+            _ => traits.statuses.failed.first().or(interrupted).or(traits.statuses.done.first()),
         };
         let (errors, warnings) = diagnostics::merge([&self.stdout.diagnostics, &self.stderr.diagnostics]);
         let mut fields = json::object(json!({
@@ -90,6 +90,13 @@ impl Outcome {
         fields.extend(
             streams.into_iter().filter(|(_, text)| !text.is_empty()).map(|(name, text)| (name.to_owned(), text.into())),
         );
+        // A log that is written again must not keep the last run's output.
+        for name in ["errors", "warnings", "stdout", "stderr", "failures"]
+            .into_iter()
+            .filter(|name| traits.body_fields.iter().any(|field| field == name))
+        {
+            fields.entry(name).or_insert(serde_json::Value::Null);
+        }
         fields
     }
 }

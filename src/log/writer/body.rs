@@ -17,7 +17,13 @@ const BODY: &str = "body";
 /// A field of unknown purpose that is longer than this goes to the body.
 const LONG_FIELD: usize = 16 * 1024;
 
-pub fn render(writer: &Writer, mut fields: Map, old: Option<&Document>, append: bool) -> Result<Document> {
+pub fn render(
+    writer: &Writer,
+    mut fields: Map,
+    cleared: &[String],
+    old: Option<&Document>,
+    append: bool,
+) -> Result<Document> {
     let (new, in_body) = sections(writer, &fields)?;
     let sections = match old {
         None => new,
@@ -39,6 +45,18 @@ pub fn render(writer: &Writer, mut fields: Map, old: Option<&Document>, append: 
             let renderings = Renderings { before, after, probe, new };
             let mut sections = Sections::parse(&old.body);
             sections.update(&renderings, append);
+            let cleared: Vec<_> = cleared.iter().filter(|key| is_body_field(writer, key)).collect();
+            if !cleared.is_empty() {
+                // Their sections are those that appear only when they have a value.
+                let filled = render(
+                    &fields
+                        .clone()
+                        .into_iter()
+                        .chain(cleared.into_iter().map(|key| (key.clone(), "x".into())))
+                        .collect(),
+                )?;
+                sections.retain(|name| filled.get(name).is_none() || renderings.new.get(name).is_some());
+            }
             sections
         }
     };

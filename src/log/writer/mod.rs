@@ -71,6 +71,8 @@ struct Merged {
     log_id: String,
     target: Target,
     fields: Map,
+    /// The fields that the draft set to null.
+    cleared: Vec<String>,
     old: Option<Document>,
     /// The old frontmatter's.
     comments: String,
@@ -137,15 +139,19 @@ impl<'a> Writer<'a> {
             ));
         }
         let mut fields = old.as_ref().map_or_else(|| self.defaults(), |old| old.fields.clone());
+        let cleared = changes.iter().filter(|(_, value)| value.is_null()).map(|(key, _)| key.clone()).collect();
         fields.extend(changes);
         fields.retain(|key, value| {
             key != VERSION_FIELD
-                && !(value.is_null() && (old.is_some() || schema.property(key).is_some() || key == "issue_number"))
+                && !(value.is_null()
+                    && (old.is_some()
+                        || traits.body_fields.contains(key)
+                        || schema.property(key).is_some()
+                        || key == "issue_number"))
         });
         fields.insert("log_type".into(), self.log_type.name.as_str().into());
-        if old.is_none() || !fields.contains_key(&traits.id_field) {
-            fields.insert(traits.id_field.clone(), log_id.as_str().into());
-        }
+        let stored_id = old.as_ref().and_then(|old| old.fields.get(&traits.id_field).cloned());
+        fields.insert(traits.id_field.clone(), stored_id.unwrap_or_else(|| log_id.as_str().into()));
         validate::check_fields(&self.log_type, &fields, &mut problems)?;
         if let Some(old) = &old {
             self.excuse_inherited(old, &fields, &mut problems)?;
@@ -153,14 +159,14 @@ impl<'a> Writer<'a> {
         if !problems.is_empty() {
             return Err(self.invalid(problems));
         }
-        Ok(Merged { log_id, target, fields, old, comments: self.kept_comments(old_bytes.as_deref()) })
+        Ok(Merged { log_id, target, fields, cleared, old, comments: self.kept_comments(old_bytes.as_deref()) })
     }
 
     /// Does everything but write.
     pub fn prepare(&self, draft: Draft) -> Result<Prepared> {
         let append = draft.append;
-        let Merged { log_id, target, fields, old, comments } = self.merge(draft)?;
-        let mut document = body::render(self, fields, old.as_ref(), append)?;
+        let Merged { log_id, target, fields, cleared, old, comments } = self.merge(draft)?;
+        let mut document = body::render(self, fields, &cleared, old.as_ref(), append)?;
         if old.as_ref().is_none_or(|old| old.fields.contains_key(VERSION_FIELD)) {
             self.require_sections(&document.body)?;
             document.fields.insert(VERSION_FIELD.into(), VERSION.into());

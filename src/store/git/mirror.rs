@@ -11,8 +11,8 @@ use std::time::Duration;
 use crate::base::env::Env;
 use crate::base::error::{Context, Error, Result};
 use crate::base::lock::Lock;
+use crate::base::process::Process;
 use crate::base::{fs, hash};
-use crate::git::program::Git;
 use crate::workspace::Workspace;
 
 const ON_REMOTE: &str = "refs/git-logs/";
@@ -25,16 +25,11 @@ const BORROWED_SECTIONS: [&str; 9] =
     ["url.", "http.", "credential.", "ssh.", "protocol.", "user.", "gpg.", "core.sshcommand", "commit.gpgsign"];
 const BORROWED_REMOTE_KEYS: [&str; 5] = ["url", "pushurl", "proxy", "uploadpack", "receivepack"];
 
-pub enum Pushed {
-    Accepted,
-    Rejected(String),
-}
-
 pub struct Mirror {
     pub(super) dir: PathBuf,
     remote: String,
     env: Env,
-    timeout: Duration,
+    timeout: Option<Duration>,
     scratch: tempfile::TempDir,
     _scratch_in_use: Lock,
     pub(super) sign: bool,
@@ -58,12 +53,8 @@ impl Mirror {
         let mirror = Self {
             scratch: fs::in_dir(&scratch_root, || tempfile::tempdir_in(&scratch_root)).doing("write", &scratch_root)?,
             _scratch_in_use: in_use,
-            sign: workspace
-                .repo
-                .git(["config", "--bool", "commit.gpgsign"])
-                .optional_text()?
-                .is_some_and(|sign| sign == "true"),
-            timeout: workspace.settings.timeout.unwrap_or(Duration::from_secs(300)),
+            sign: workspace.repo.signs_commits()?,
+            timeout: workspace.settings.timeout,
             remote: remote.to_owned(),
             dir,
             env,
@@ -71,7 +62,7 @@ impl Mirror {
         if !mirror.dir.exists() {
             let format = workspace.repo.git(["rev-parse", "--show-object-format"]).text()?;
             let new = mirror.scratch().join("new");
-            let mut init = Git::from(mirror.env.command_outside_hook("git"));
+            let mut init = Process::from(mirror.env.command_outside_hook("git"));
             init.args(["init", "--quiet", "--bare", "--template=", &format!("--object-format={format}")]).arg(&new);
             init.env("GIT_DEFAULT_REF_FORMAT", "files").run()?;
             // If another process came first, its repository is as good.
@@ -86,23 +77,16 @@ impl Mirror {
         self.scratch.path()
     }
 
-    pub(super) fn git<const N: usize>(&self, args: [&str; N]) -> Git {
-        let mut git = Git::from(self.env.command_outside_hook("git"));
+    pub(super) fn git<const N: usize>(&self, args: [&str; N]) -> Process {
+        let mut git = Process::from(self.env.command_outside_hook("git"));
         git.env("GIT_DIR", &self.dir)
             .args(["-c", "core.hooksPath=no-hooks", "-c", "gc.auto=0", "-c", "maintenance.auto=false"])
             .args(args);
         git
     }
 
-    /// Git for the network: it may not prompt, and may not take forever.
-    fn transfer<const N: usize>(&self, args: [&str; N]) -> Git {
-        let mut git = self.git(args);
-        git.env("GIT_TERMINAL_PROMPT", "0")
-            .env("GCM_INTERACTIVE", "never")
-            .env("SSH_ASKPASS", "false")
-            .env("SSH_ASKPASS_REQUIRE", "force");
-        git.env("GIT_HTTP_LOW_SPEED_LIMIT", "1").env("GIT_HTTP_LOW_SPEED_TIME", "30").deadline(self.timeout);
-        git
+    fn transfer<const N: usize>(&self, args: [&str; N]) -> Process {
+        crate::git::unattended(self.git(args), self.timeout)
     }
 
     /// Held while refs change. Any lock file that git left in here is then from a dead process.
@@ -161,21 +145,13 @@ impl Mirror {
         self.prune_if_due()
     }
 
-    /// Judged by the porcelain flag, since the wording differs between servers and languages.
-    pub fn push(&self, shard: &str, commit: &str, lease: Option<&str>) -> Result<Pushed> {
+    /// Gives the reason if the push is rejected.
+    pub fn push(&self, shard: &str, commit: &str, lease: Option<&str>) -> Result<Option<String>> {
         let mut push =
             self.transfer(["push", "--porcelain", "--no-verify", "--no-follow-tags", "--recurse-submodules=no"]);
         push.args(lease.map(|tip| format!("--force-with-lease={ON_REMOTE}{shard}:{tip}")));
-        let output = push
-            .arg(&self.remote)
-            .arg(format!("{commit}:{ON_REMOTE}{shard}"))
-            .output()
-            .map_err(|error| self.unreachable(error))?;
-        match String::from_utf8_lossy(&output.stdout).lines().find(|line| line.starts_with("!\t")) {
-            Some(line) => Ok(Pushed::Rejected(line.rsplit('\t').next().unwrap_or_default().to_owned())),
-            None if output.success => Ok(Pushed::Accepted),
-            None => Err(self.unreachable(Error::new(output.complaint()))),
-        }
+        let output = push.arg(&self.remote).arg(format!("{commit}:{ON_REMOTE}{shard}")).output();
+        output.and_then(|output| crate::git::rejection(&output)).map_err(|error| self.unreachable(error))
     }
 
     fn unreachable(&self, cause: Error) -> Error {
@@ -199,6 +175,10 @@ impl Mirror {
             ))
         });
         Ok(refs.collect())
+    }
+
+    pub fn fetched_ref(shard: &str) -> String {
+        format!("{FETCHED}{shard}")
     }
 
     pub fn tips(&self, prefix: &str) -> Result<BTreeMap<String, String>> {
@@ -242,7 +222,6 @@ impl Mirror {
 /// Passes on the clone's own settings for reaching the remote. Global ones apply by themselves.
 fn lend_config(workspace: &Workspace, remote: &str, env: &mut Env) -> Result<()> {
     let listing = workspace.repo.git(["config", "-z", "--list", "--show-scope"]).text()?;
-    let mut count: usize = env.get("GIT_CONFIG_COUNT").and_then(|count| count.parse().ok()).unwrap_or(0);
     let mut parts = listing.split('\0');
     while let (Some(scope), Some(entry)) = (parts.next(), parts.next()) {
         let (key, value) = entry.split_once('\n').unwrap_or((entry, "true"));
@@ -251,11 +230,8 @@ fn lend_config(workspace: &Workspace, remote: &str, env: &mut Env) -> Result<()>
         if ["local", "worktree"].contains(&scope)
             && (of_remote || BORROWED_SECTIONS.iter().any(|section| key.starts_with(section)))
         {
-            env.vars.insert(format!("GIT_CONFIG_KEY_{count}").into(), key.into());
-            env.vars.insert(format!("GIT_CONFIG_VALUE_{count}").into(), value.into());
-            count += 1;
+            env.add_git_config(key, value);
         }
     }
-    env.vars.insert("GIT_CONFIG_COUNT".into(), count.to_string().into());
     Ok(())
 }

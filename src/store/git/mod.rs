@@ -17,7 +17,7 @@ use crate::base::error::{Error, Result};
 use crate::base::fs::Staged;
 use crate::base::{failpoint, path};
 use crate::workspace::Workspace;
-use mirror::{Mirror, Pushed};
+use mirror::Mirror;
 use objects::{Blobs, Edit, Tree};
 
 const PUSH_ATTEMPTS: u32 = 40;
@@ -100,8 +100,8 @@ impl GitStore {
             failpoint::reach("git-push")?;
             match self.mirror.push(shard, &commit, tip.as_deref().filter(|_| rewrite))? {
                 // What is read back must be what the remote says it has, not what was sent.
-                Pushed::Accepted => return self.mirror.fetch(&lock, shard),
-                Pushed::Rejected(reason) => {
+                None => return self.mirror.fetch(&lock, shard),
+                Some(reason) => {
                     let times =
                         refusal.filter(|(_, refused_on, _)| *refused_on == tip).map_or(1, |(_, _, times)| times + 1);
                     refusal = Some((reason, tip, times));
@@ -110,6 +110,44 @@ impl GitStore {
             }
         }
         Err(self.mirror.refused("other writers kept coming first"))
+    }
+
+    fn objects(&self, prefix: &str) -> Result<Tree> {
+        let (mut state, shards) = (self.state()?, shard_of(prefix));
+        self.visit(&mut state, &shards)?;
+        let mut objects = Tree::new();
+        for shard in self.mirror.tips(&shards)?.into_keys() {
+            let held = self.tree(&mut state, &shard)?.iter().filter(|(key, _)| key.starts_with(prefix));
+            objects.extend(held.map(|(key, object)| (key.clone(), object.clone())));
+        }
+        Ok(objects)
+    }
+
+    /// The keys below `prefix`, each with the id of its blob.
+    pub fn blobs(&self, prefix: &str) -> Result<BTreeMap<String, String>> {
+        Ok(self.objects(prefix)?.into_iter().map(|(key, (blob, _))| (key, blob)).collect())
+    }
+
+    /// From what has been fetched.
+    pub fn read_blob(&self, blob: &str) -> Result<Reader<'_>> {
+        let mut state = self.state()?;
+        let mut blobs = state.blobs.take().map_or_else(|| self.mirror.blobs(), Ok)?;
+        let contents = blobs.read(blob, self.mirror.scratch())?;
+        state.blobs = Some(blobs);
+        Ok(Box::new(contents))
+    }
+
+    /// Deletes those of the keys whose blob, at the moment of the push, passes `test`.
+    pub fn delete_where(&self, keys: &[String], test: &dyn Fn(&str, &str) -> bool) -> Result<()> {
+        let mut state = self.state()?;
+        for shard in keys.iter().map(|key| checked_shard(key)).collect::<Result<BTreeSet<_>>>()? {
+            self.advance(&mut state, &shard, true, &|tree| {
+                let doomed = keys.iter().filter(|key| tree.get(*key).is_some_and(|(blob, _)| test(key, blob)));
+                doomed.map(|key| Edit { key: key.clone(), blob: None }).collect()
+            })?;
+        }
+        state.blobs = None;
+        self.mirror.prune()
     }
 
     /// The objects of shards that were deleted from the remote, and that it has not got back.
@@ -159,48 +197,31 @@ impl Store for GitStore {
     }
 
     fn get(&self, key: &str) -> Result<Option<Reader<'_>>> {
-        let mut state = self.state()?;
-        let Some((blob, _)) = self.tree(&mut state, &checked_shard(key)?)?.get(key).cloned() else { return Ok(None) };
-        let mut blobs = state.blobs.take().map_or_else(|| self.mirror.blobs(), Ok)?;
-        let contents = blobs.read(&blob, self.mirror.scratch())?;
-        state.blobs = Some(blobs);
-        Ok(Some(Box::new(contents)))
+        let found = self.tree(&mut *self.state()?, &checked_shard(key)?)?.get(key).cloned();
+        found.map(|(blob, _)| self.read_blob(&blob)).transpose()
+    }
+
+    fn get_without_network(&self, key: &str) -> Option<Reader<'_>> {
+        self.read_blob(&format!("{}:{key}", Mirror::fetched_ref(&checked_shard(key).ok()?))).ok()
     }
 
     fn list(&self, prefix: &str) -> Result<Vec<(String, u64)>> {
-        let (mut state, shards) = (self.state()?, shard_of(prefix));
-        self.visit(&mut state, &shards)?;
-        let mut objects = Vec::new();
-        for shard in self.mirror.tips(&shards)?.into_keys() {
-            let held = self.tree(&mut state, &shard)?.iter().filter(|(key, _)| key.starts_with(prefix));
-            objects.extend(held.map(|(key, (_, size))| (key.clone(), *size)));
-        }
-        Ok(objects)
+        Ok(self.objects(prefix)?.into_iter().map(|(key, (_, size))| (key, size)).collect())
     }
 
     fn delete(&self, keys: &[String]) -> Result<()> {
-        let mut state = self.state()?;
-        for shard in keys.iter().map(|key| checked_shard(key)).collect::<Result<BTreeSet<_>>>()? {
-            self.advance(&mut state, &shard, true, &|tree| {
-                keys.iter()
-                    .filter(|key| tree.contains_key(*key))
-                    .map(|key| Edit { key: key.clone(), blob: None })
-                    .collect()
-            })?;
-        }
-        state.blobs = None;
-        self.mirror.prune()
+        self.delete_where(keys, &|_, _| true)
     }
 
     fn lost(&self) -> Result<usize> {
         let mut state = self.state()?;
-        self.visit(&mut state, "archive/")?;
+        self.visit(&mut state, "")?;
         Ok(self.lost_objects(&mut state)?.values().map(BTreeMap::len).sum())
     }
 
     fn put_back_lost(&self) -> Result<()> {
         let mut state = self.state()?;
-        self.visit(&mut state, "archive/")?;
+        self.visit(&mut state, "")?;
         for (shard, lost) in self.lost_objects(&mut state)? {
             self.advance(&mut state, &shard, false, &|tree| {
                 let missing = lost.iter().filter(|(key, _)| !tree.contains_key(*key));

@@ -117,13 +117,7 @@ impl Mirror {
         let message = format!("{} logs\n\n{LINEAGE}: {lineage}", if rewrite { "Remove" } else { "Add" });
         let mut commit = self.git(["commit-tree", &tree, "-m", &message]);
         commit.args(tip.filter(|_| !rewrite).into_iter().flat_map(|tip| ["-p", tip])).args(self.sign.then_some("-S"));
-        for role in ["AUTHOR", "COMMITTER"] {
-            if self.git(["var", &format!("GIT_{role}_IDENT")]).run().is_err() {
-                commit
-                    .env(format!("GIT_{role}_NAME"), "git-logs")
-                    .env(format!("GIT_{role}_EMAIL"), "git-logs@localhost");
-            }
-        }
+        crate::git::supply_identity(&mut commit, &|| self.git([]));
         commit.deadline(std::time::Duration::from_secs(60)).text()
     }
 }

@@ -1,5 +1,6 @@
 //! A sandbox: a temporary home, a cleared environment, no system git config, and a fixed clock.
 
+pub mod github;
 pub mod s3;
 
 use std::collections::BTreeMap;

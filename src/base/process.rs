@@ -1,4 +1,4 @@
-//! Runs the `git` program, with its input fed, its output collected, and a deadline if asked.
+//! Runs a program, usually git, with its input fed, its output collected, and a deadline if asked.
 
 use std::io::{Read, Write};
 use std::ops::{Deref, DerefMut};
@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use crate::base::error::{Error, Result};
 
-pub struct Git {
+pub struct Process {
     command: Command,
     input: Option<Vec<u8>>,
     deadline: Option<Duration>,
@@ -19,10 +19,11 @@ pub struct Output {
     pub code: Option<i32>,
     pub stdout: Vec<u8>,
     stderr: Vec<u8>,
+    program: String,
 }
 
 impl Output {
-    /// What git said was wrong, in one line.
+    /// What it said was wrong, in one line.
     pub fn complaint(&self) -> String {
         let stderr = String::from_utf8_lossy(&self.stderr);
         let lines = stderr.lines().filter(|line| !line.trim().is_empty() && !line.starts_with("hint:"));
@@ -31,17 +32,17 @@ impl Output {
     }
 
     fn failure(&self) -> Error {
-        Error::new(format!("git failed: {}", self.complaint()))
+        Error::new(format!("{} failed: {}", self.program, self.complaint()))
     }
 }
 
-impl From<Command> for Git {
+impl From<Command> for Process {
     fn from(command: Command) -> Self {
         Self { command, input: None, deadline: None }
     }
 }
 
-impl Git {
+impl Process {
     pub fn arg(&mut self, arg: impl AsRef<std::ffi::OsStr>) -> &mut Self {
         self.command.arg(arg);
         self
@@ -62,10 +63,14 @@ impl Git {
         self
     }
 
+    fn program(&self) -> String {
+        self.command.get_program().to_string_lossy().into_owned()
+    }
+
     pub fn start(&mut self) -> Result<Child> {
-        self.command
-            .spawn()
-            .map_err(|cause| Error::from(cause).context("could not run git").hint("check that git is on PATH"))
+        self.command.spawn().map_err(|cause| {
+            Error::from(cause).context(format!("could not run {}", self.program())).hint("check that it is on PATH")
+        })
     }
 
     pub fn output(&mut self) -> Result<Output> {
@@ -83,13 +88,17 @@ impl Git {
                 let Ok(stdout) = stdout.recv_timeout(deadline) else {
                     let _ = child.kill();
                     let _ = child.wait();
-                    return Err(Error::new(format!("git got no answer within {} seconds", deadline.as_secs())));
+                    return Err(Error::new(format!(
+                        "{} got no answer within {} seconds",
+                        self.program(),
+                        deadline.as_secs()
+                    )));
                 };
                 // An SSH control master keeps stderr open long after git has ended.
                 (child.wait()?, stdout, stderr.recv_timeout(Duration::from_millis(500)).unwrap_or_default())
             }
         };
-        Ok(Output { success: status.success(), code: status.code(), stdout, stderr })
+        Ok(Output { success: status.success(), code: status.code(), stdout, stderr, program: self.program() })
     }
 
     pub fn run(&mut self) -> Result<Vec<u8>> {
@@ -127,7 +136,7 @@ fn collect(pipe: Option<impl Read + Send + 'static>) -> mpsc::Receiver<Vec<u8>> 
     receiver
 }
 
-impl Deref for Git {
+impl Deref for Process {
     type Target = Command;
 
     fn deref(&self) -> &Command {
@@ -135,7 +144,7 @@ impl Deref for Git {
     }
 }
 
-impl DerefMut for Git {
+impl DerefMut for Process {
     fn deref_mut(&mut self) -> &mut Command {
         &mut self.command
     }

@@ -1,0 +1,57 @@
+//! The `git push` process above a hook. The worker waits for it to end before it looks at whether
+//! the push has landed.
+
+use std::time::{Duration, Instant};
+
+use crate::base::env::Env;
+use crate::base::process::Process;
+
+const LONGEST_PUSH: Duration = Duration::from_secs(3600);
+/// Where processes cannot be seen, the push is given this long.
+const BLIND_WAIT: Duration = Duration::from_secs(20);
+
+struct Running {
+    parent: u32,
+    is_git: bool,
+}
+
+/// `None` once the process has ended.
+fn look(env: &Env, pid: u32) -> Option<Running> {
+    let (state, parent, command) = if cfg!(target_os = "linux") {
+        let stat = std::fs::read_to_string(format!("/proc/{pid}/stat")).ok()?;
+        let mut fields = stat.rsplit_once(") ")?.1.split(' ').map(str::to_owned);
+        (
+            fields.next()?,
+            fields.next()?,
+            String::from_utf8_lossy(&std::fs::read(format!("/proc/{pid}/cmdline")).ok()?).into_owned(),
+        )
+    } else {
+        let mut ps = Process::from(env.command("ps"));
+        ps.args(["-o", "state=,ppid=,command=", "-p", &pid.to_string()]);
+        let line = ps.text().ok()?;
+        let mut fields = line.split_whitespace().map(str::to_owned);
+        (fields.next()?, fields.next()?, fields.collect::<Vec<_>>().join("\0"))
+    };
+    let mut words = command.split('\0');
+    // A hook manager may have called us as `git logs hook`.
+    let is_git = words.next().is_some_and(|program| matches!(program.rsplit('/').next(), Some("git" | "git-push")))
+        && words.next() != Some("logs");
+    (!state.starts_with('Z')).then_some(Running { parent: parent.parse().ok()?, is_git })
+}
+
+pub fn find(env: &Env) -> Option<u32> {
+    let ancestors = std::iter::successors(Some(std::process::id()), |pid| Some(look(env, *pid)?.parent));
+    ancestors.take(12).find(|pid| look(env, *pid).is_some_and(|process| process.is_git))
+}
+
+/// Returns when the push has ended, or sooner if `has_landed`.
+pub fn wait(env: &Env, pid: Option<u32>, has_landed: impl Fn() -> bool) {
+    let start = Instant::now();
+    let is_running = || match pid {
+        Some(pid) => start.elapsed() < LONGEST_PUSH && look(env, pid).is_some_and(|process| process.is_git),
+        None => !cfg!(unix) && start.elapsed() < BLIND_WAIT && !has_landed(),
+    };
+    while is_running() {
+        std::thread::sleep(Duration::from_millis(if cfg!(target_os = "linux") { 25 } else { 250 }));
+    }
+}

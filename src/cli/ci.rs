@@ -1,0 +1,66 @@
+use std::path::Path;
+
+use super::Exit;
+use super::ui::Ui;
+use crate::base::env::Env;
+use crate::base::error::Error;
+use crate::base::{fs, text};
+use crate::lifecycle::ci::{self, Outcome};
+use crate::log::markdown;
+
+/// The GitHub Action's step: archive, summarize and comment on finished work
+///
+/// Reads GITHUB_EVENT_NAME, GITHUB_EVENT_PATH, GITHUB_REPOSITORY, GITHUB_API_URL and GITHUB_TOKEN,
+/// and the default branch's config. Safe to repeat, and to run twice at once.
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  git logs ci")]
+pub struct Args {
+    /// Also delete the store's copies that are past cloud_days
+    #[arg(long)]
+    cleanup: bool,
+}
+
+impl Args {
+    pub fn run(self, env: &Env, ui: &mut Ui) -> Exit {
+        let outcome = ci::run(env.clone(), self.cleanup)?;
+        let lines = lines(&outcome);
+        if ui.json {
+            ui.print_json(&outcome)?;
+        } else {
+            lines.iter().for_each(|line| ui.line(line));
+        }
+        // A line that starts with `::`, or has `##[` in it, is a command to the runner.
+        let inert = |message: &str| text::one_line(message).replace("##[", "# #[");
+        outcome.warnings.iter().for_each(|warning| ui.warn(inert(warning)));
+        outcome.errors.iter().for_each(|error| ui.error(&Error::new(inert(error))));
+        if let Some(file) = env.get("GITHUB_STEP_SUMMARY") {
+            let errors = outcome.errors.iter().map(|error| format!("**Failed:** {}", markdown::plain(error)));
+            let items: String = lines.iter().cloned().chain(errors).map(|line| format!("- {line}\n")).collect();
+            fs::append(Path::new(file), format!("### git-logs\n\n{items}"))?;
+        }
+        if let Some(file) = env.get("GITHUB_OUTPUT") {
+            fs::append(Path::new(file), format!("archived={}\n", outcome.report.archived.len()))?;
+        }
+        Ok(u8::from(!outcome.errors.is_empty()))
+    }
+}
+
+/// As Markdown, with no text from any log.
+fn lines(outcome: &Outcome) -> Vec<String> {
+    let counts = [
+        (outcome.report.archived.len(), "Archived", ""),
+        (outcome.report.expired.len(), "Deleted", " past cloud_days"),
+        (outcome.withdrawn, "Took", " off the shared refs"),
+    ];
+    let mut lines: Vec<_> = counts
+        .into_iter()
+        .filter(|(count, ..)| *count > 0)
+        .map(|(count, verb, rest)| format!("{verb} {}{rest}.", text::count(count, "log")))
+        .collect();
+    lines.extend(outcome.summaries.iter().map(|(issue, link)| format!("Summary of {issue}: {link}")));
+    lines.extend(outcome.commented.iter().map(|issue| format!("Commented on {}.", issue.label())));
+    if lines.is_empty() && outcome.errors.is_empty() {
+        lines.push(outcome.skipped.clone().unwrap_or_else(|| "No finished work is waiting.".into()));
+    }
+    lines
+}

@@ -1,0 +1,64 @@
+use serde_json::json;
+
+use super::Exit;
+use super::ui::Ui;
+use crate::base::error::Error;
+use crate::base::issue::Issue;
+use crate::lifecycle::summary::{self, commit};
+use crate::log::journal;
+use crate::query::catalog::Catalog;
+use crate::workspace::Workspace;
+
+/// Write an issue's summary under docs/conversations, and update the index there
+///
+/// The summary is made from the logs alone: what was asked, notes, commits, files, builds and
+/// tests. It quotes no agent conversation unless logs.shareTranscripts is on.
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  git logs summarize --issue 42 --commit")]
+pub struct Args {
+    /// The issue
+    #[arg(long)]
+    issue: Issue,
+    /// Commit those two files, and nothing else
+    #[arg(long)]
+    commit: bool,
+    /// Print the summary and write nothing
+    #[arg(long, conflicts_with = "commit")]
+    dry_run: bool,
+}
+
+impl Args {
+    pub fn run(self, workspace: &Workspace, ui: &mut Ui) -> Exit {
+        if self.commit {
+            commit::check_possible(workspace)?;
+        }
+        let catalog = Catalog::all(workspace)?;
+        let summary = if self.dry_run {
+            summary::compose(&catalog, &self.issue)?
+        } else {
+            summary::write(&catalog, &self.issue)?
+        };
+        let summary = summary.ok_or_else(|| {
+            Error::new(format!("there are no logs of {}", self.issue.label()))
+                .hint("for teammates' logs, first: git logs sync")
+        })?;
+        let committed =
+            self.commit && commit::on_branch(workspace, &summary.files().collect(), &commit::message([&self.issue]))?;
+        if !self.dry_run {
+            journal::record(
+                workspace,
+                "summarize",
+                "success",
+                json!({"issue_number": self.issue, "committed": committed}),
+            );
+        }
+        if ui.json {
+            ui.print_json(&json!({"path": summary.path, "index": summary.index, "committed": committed, "content": self.dry_run.then_some(&summary.text)}))?;
+        } else if self.dry_run {
+            ui.line(&summary.text);
+        } else {
+            ui.line(format!("{} {}", if committed { "Committed" } else { "Wrote" }, summary.path));
+        }
+        Ok(0)
+    }
+}

@@ -1,0 +1,45 @@
+//! What every fetch and push that nobody is watching needs.
+
+use std::time::Duration;
+
+use crate::base::error::{Error, Result};
+use crate::base::process::{Output, Process};
+
+/// It may not prompt, and may not take forever.
+pub fn unattended(mut git: Process, timeout: Option<Duration>) -> Process {
+    git.env("GIT_TERMINAL_PROMPT", "0").env("GCM_INTERACTIVE", "never");
+    git.env("SSH_ASKPASS", "false").env("SSH_ASKPASS_REQUIRE", "force");
+    git.env("GIT_HTTP_LOW_SPEED_LIMIT", "1").env("GIT_HTTP_LOW_SPEED_TIME", "30");
+    git.deadline(timeout.unwrap_or(Duration::from_secs(300)));
+    git
+}
+
+/// Why `push --porcelain` was rejected, if it was. Judged by the flag, since the wording differs
+/// between servers and languages.
+pub fn rejection(push: &Output) -> Result<Option<String>> {
+    match String::from_utf8_lossy(&push.stdout).lines().find(|line| line.starts_with("!\t")) {
+        Some(line) => Ok(line.rsplit('\t').next().map(str::to_owned)),
+        None if push.success => Ok(None),
+        None => Err(Error::new(push.complaint())),
+    }
+}
+
+/// Lets `commit` work where no identity is set. `git` gives the program on the same repository.
+pub fn supply_identity(commit: &mut Process, git: &dyn Fn() -> Process) {
+    for role in ["AUTHOR", "COMMITTER"] {
+        if git().arg("var").arg(format!("GIT_{role}_IDENT")).run().is_err() {
+            commit.env(format!("GIT_{role}_NAME"), "git-logs").env(format!("GIT_{role}_EMAIL"), "git-logs@localhost");
+        }
+    }
+}
+
+/// The URL without the user and password that it may carry.
+pub fn without_credentials(url: &str) -> String {
+    let Some((scheme, rest)) = url.split_once("://") else { return url.to_owned() };
+    let authority = rest.find('/').unwrap_or(rest.len());
+    // A password may hold an unescaped `/`, which a port cannot.
+    let password =
+        rest[..authority].split_once(':').is_some_and(|(_, port)| port.parse::<u16>().is_err() && !port.contains('@'));
+    let host = if password { rest.rfind('@') } else { rest[..authority].rfind('@') }.map_or(0, |at| at + 1);
+    format!("{scheme}://{}", rest[host..].split('?').next().unwrap_or_default())
+}

@@ -1,0 +1,121 @@
+//! Which GitHub repository a clone belongs to, and which token may be sent there.
+
+use std::time::Duration;
+
+use crate::base::env::Env;
+use crate::base::process::Process;
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Site {
+    pub api: String,
+    /// Where people read it.
+    pub web: String,
+    /// `owner/name` of the repository that has the issues.
+    pub repository: String,
+    /// Whose repository the branches are in, which differs in a fork.
+    pub head_owner: String,
+}
+
+/// A remote's web address without its path, its host, and its `owner/name`.
+fn parse(remote_url: &str) -> Option<(String, String, String)> {
+    let url = match remote_url.split_once(':') {
+        Some((host, path)) if !path.starts_with("//") && !host.contains('/') && host.len() > 1 => {
+            format!("ssh://{host}/{}", path.trim_start_matches('/'))
+        }
+        _ => remote_url.to_owned(),
+    };
+    let url = url::Url::parse(&url).ok()?;
+    let host = url.host_str()?.to_ascii_lowercase();
+    let host = if ["ssh.github.com", "www.github.com"].contains(&host.as_str()) { "github.com".into() } else { host };
+    // An SSH port says nothing about the web server's.
+    let web = if url.scheme().starts_with("http") && host != "github.com" {
+        url.origin().ascii_serialization()
+    } else {
+        format!("https://{host}")
+    };
+    Some((
+        web,
+        host,
+        Some(url.path().trim_matches('/').trim_end_matches(".git")).filter(|name| is_repository_name(name))?.to_owned(),
+    ))
+}
+
+pub fn is_repository_name(name: &str) -> bool {
+    let part = |part: &str| {
+        !part.trim_matches('.').is_empty()
+            && part.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_.".contains(&byte))
+    };
+    name.split_once('/').is_some_and(|(owner, name)| part(owner) && part(name))
+}
+
+/// `issues_url` is the upstream remote's in a fork, and otherwise `own_url` again.
+///
+/// A host counts as GitHub only if its name, `GH_HOST` or `GITHUB_API_URL` says so: a token must not
+/// be offered to just any server that a clone came from.
+pub fn site(env: &Env, issues_url: Option<&str>, own_url: Option<&str>) -> Option<Site> {
+    let remote = issues_url.and_then(parse);
+    let from_actions = env.get("GITHUB_REPOSITORY").filter(|name| is_repository_name(name));
+    let repository = remote.as_ref().map(|(_, _, name)| name.as_str()).or(from_actions)?.to_owned();
+    let api = match (env.get("GITHUB_API_URL"), &remote) {
+        (Some(api), _) => api.trim_end_matches('/').to_owned(),
+        (None, Some((_, host, _))) if host == "github.com" || host.ends_with(".ghe.com") => {
+            format!("https://api.{host}")
+        }
+        (None, Some((web, host, _)))
+            if host.starts_with("github.")
+                || ["127.0.0.1", "localhost"].contains(&host.as_str())
+                || env.get("GH_HOST") == Some(host) =>
+        {
+            format!("{web}/api/v3")
+        }
+        _ => return None,
+    };
+    let own = own_url.and_then(parse).map_or_else(|| repository.clone(), |(_, _, name)| name);
+    let web = env.get("GITHUB_SERVER_URL").map(str::to_owned).or(remote.map(|(web, ..)| web));
+    Some(Site {
+        web: web.unwrap_or_else(|| "https://github.com".into()),
+        head_owner: own.split('/').next()?.to_owned(),
+        api,
+        repository,
+    })
+}
+
+pub fn token(env: &Env, site: &Site) -> Option<String> {
+    let host = site.web.split_once("://")?.1;
+    let enterprise = env.get("GH_ENTERPRISE_TOKEN").filter(|_| host != "github.com");
+    let from_gh = || {
+        let mut gh = Process::from(env.command_outside_hook("gh"));
+        gh.args(["auth", "token", "--hostname", host]);
+        gh.deadline(Duration::from_secs(10)).text().ok()
+    };
+    let token = enterprise.or(env.get("GITHUB_TOKEN")).or(env.get("GH_TOKEN")).map(str::to_owned).or_else(from_gh)?;
+    Some(token.trim().to_owned()).filter(|token| !token.is_empty())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn remotes_lead_to_their_own_hosts_api_and_to_no_other() {
+        let env = Env { vars: [("GH_HOST".into(), "code.example".into())].into(), ..Env::default() };
+        let api = |url| site(&env, Some(url), None).map(|site| format!("{} {}", site.api, site.repository));
+        for url in ["git@github.com:o/r.git", "https://me:pw@github.com/o/r/", "ssh://git@ssh.github.com:443/o/r.git"] {
+            assert_eq!(api(url).unwrap(), "https://api.github.com o/r", "{url}");
+        }
+        assert_eq!(api("ssh://git@code.example:2222/o/r.git").unwrap(), "https://code.example/api/v3 o/r");
+        assert_eq!(api("https://github.example:8443/o/r").unwrap(), "https://github.example:8443/api/v3 o/r");
+        assert_eq!(api("git@acme.ghe.com:o/r").unwrap(), "https://api.acme.ghe.com o/r");
+        for url in [
+            "git@gitlab.com:o/r.git",
+            "https://notgithub.com/o/r",
+            "../origin.git",
+            "C:\\o\\r",
+            "https://github.com/o/r/../../x",
+        ] {
+            assert_eq!(api(url), None, "{url}");
+        }
+        let fork = site(&env, Some("git@github.com:upstream/r"), Some("git@github.com:me/r")).unwrap();
+        assert_eq!((fork.repository.as_str(), fork.head_owner.as_str()), ("upstream/r", "me"));
+    }
+}

@@ -1,0 +1,73 @@
+//! The event that started the workflow.
+
+use serde::Deserialize;
+
+use crate::base::env::Env;
+use crate::base::error::{Context, Error, Result};
+use crate::base::issue::Issue;
+use crate::base::{fs, json};
+use crate::github::{Pull, Repository};
+
+#[derive(Default, Deserialize)]
+#[serde(default)]
+pub struct Event {
+    #[serde(skip)]
+    name: String,
+    action: Option<String>,
+    issue: Option<Numbered>,
+    pull_request: Option<Pull>,
+    repository: Option<Repository>,
+}
+
+#[derive(Deserialize)]
+struct Numbered {
+    number: u64,
+}
+
+impl Event {
+    pub fn read(env: &Env) -> Result<Self> {
+        let name = env.get("GITHUB_EVENT_NAME").ok_or_else(|| {
+            Error::new("GITHUB_EVENT_NAME is not set; `ci` is the GitHub Action's step")
+                .hint("to set that up: git logs init --github")
+        })?;
+        let Some(file) = env.get("GITHUB_EVENT_PATH").map(std::path::Path::new) else {
+            return Ok(Self { name: name.to_owned(), ..Self::default() });
+        };
+        let bytes =
+            fs::read(file, 64 << 20)?.ok_or(std::io::Error::from(std::io::ErrorKind::NotFound)).doing("read", file)?;
+        Ok(Self { name: name.to_owned(), ..json::parse("the event", &String::from_utf8_lossy(&bytes))? })
+    }
+
+    fn is_closing(&self) -> bool {
+        self.action.as_deref() == Some("closed")
+    }
+
+    pub fn default_branch(&self) -> Option<&str> {
+        self.repository.as_ref()?.default_branch.as_deref()
+    }
+
+    pub fn closed_issue(&self) -> Option<Issue> {
+        self.issue
+            .as_ref()
+            .filter(|_| self.name == "issues" && self.is_closing())
+            .map(|issue| Issue::Number(issue.number))
+    }
+
+    /// Not a fork's: its branch may have the name of one of ours.
+    pub fn merged_pull(&self) -> Option<&Pull> {
+        self.pull_request.as_ref().filter(|pull| self.is_closing() && pull.is_merged() && !is_from_fork(pull))
+    }
+
+    /// GitHub gives a fork's pull request, and Dependabot's, a token that cannot write.
+    pub fn has_read_only_token(&self, env: &Env) -> bool {
+        self.name == "pull_request"
+            && (self.pull_request.as_ref().is_some_and(is_from_fork)
+                || env.get("GITHUB_ACTOR") == Some("dependabot[bot]"))
+    }
+}
+
+/// The head has no repository once the fork is deleted.
+fn is_from_fork(pull: &Pull) -> bool {
+    let name = |repo: &Option<Repository>| repo.as_ref().and_then(|repo| repo.full_name.clone());
+    name(&pull.base.repo).is_some_and(|base| name(&pull.head.repo) != Some(base))
+}

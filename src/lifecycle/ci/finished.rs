@@ -1,0 +1,91 @@
+//! Which shared logs belong to finished work, by the event and by what GitHub says now.
+
+use std::collections::{BTreeMap, HashMap};
+
+use super::event::Event;
+use crate::archive::{Index, Trigger};
+use crate::base::issue::Issue;
+use crate::capture::branch;
+use crate::github::Pull;
+use crate::lifecycle::tracker::{self, Tracker};
+use crate::log::info::LogInfo;
+use crate::retention::IssueState;
+
+/// Logs are named by their position.
+#[derive(Default)]
+pub struct Finished {
+    pub states: BTreeMap<Issue, IssueState>,
+    pub due: BTreeMap<usize, Trigger>,
+    /// Merge commits, by path.
+    pub merges: HashMap<String, String>,
+    /// The issue whose summary and comment each due log goes into.
+    pub subjects: BTreeMap<usize, Issue>,
+}
+
+/// A merged log with no issue is filed under the one that its pull request closes, or else under
+/// the pull request itself.
+pub fn find(tracker: &Tracker, event: &Event, default_branch: &str, logs: &mut [LogInfo], index: &Index) -> Finished {
+    let mut found = Finished { states: tracker.issue_states(logs.iter()), ..Finished::default() };
+    let mut pulls = tracker.pulls(logs.iter().filter(|log| log.branch.as_deref() != Some(default_branch)));
+    pulls.retain(|pull| event.merged_pull().is_none_or(|own| own.number != pull.number));
+    pulls.extend(event.merged_pull().cloned());
+    let closes = |pull: &Pull| {
+        if pull.base.branch == default_branch {
+            branch::closed_by(pull.body.as_deref().unwrap_or_default())
+        } else {
+            Vec::new()
+        }
+    };
+    // The event counts only where GitHub does not say otherwise: the issue may have been reopened.
+    for issue in event.closed_issue().into_iter().chain(event.merged_pull().into_iter().flat_map(closes)) {
+        found.states.entry(issue).or_insert(IssueState::Closed);
+    }
+
+    let mut assigned = tracker::assign(logs, &pulls);
+    // A clock that runs ahead must not hide a whole branch from the merge that has just happened.
+    if let Some(own) = event
+        .merged_pull()
+        .filter(|own| !assigned.values().any(|pull| pull.number == own.number) && !was_handled(index, own))
+    {
+        let on_branch = logs.iter().enumerate().filter(|(_, log)| log.branch.as_ref() == Some(&own.head.branch));
+        on_branch.for_each(|(position, _)| _ = assigned.entry(position).or_insert(own));
+    }
+    for (position, log) in logs.iter_mut().enumerate() {
+        let pull = assigned.get(&position).copied();
+        if let Some(pull) = pull.filter(|pull| pull.is_merged()) {
+            log.issue_number =
+                log.issue_number.take().or(closes(pull).into_iter().next()).or(Some(Issue::Number(pull.number)));
+            found.merges.extend(tracker::merge_commit(pull).map(|commit| (log.path.clone(), commit)));
+            found.due.insert(position, Trigger::PrMerged);
+        } else if log.issue_number.is_some()
+            && log.issues().all(|issue| found.states.get(issue) == Some(&IssueState::Closed))
+        {
+            found.due.insert(position, Trigger::IssueClosed);
+        } else if let Some(open) = pull.filter(|_| log.issue_number.is_none()) {
+            log.other_issues.push(Issue::Number(open.number));
+            found.states.insert(Issue::Number(open.number), IssueState::Open);
+        }
+        found.subjects.extend(
+            log.issue_number.clone().filter(|_| found.due.contains_key(&position)).map(|issue| (position, issue)),
+        );
+    }
+    found
+}
+
+fn was_handled(index: &Index, pull: &Pull) -> bool {
+    index.entries.iter().any(|entry| entry.log.branch.as_ref() == Some(&pull.head.branch))
+}
+
+/// The pull request's logs that its issue's event archived first, each with the merge commit.
+pub fn archived_earlier(index: &Index, pull: &Pull) -> HashMap<String, String> {
+    let logs: Vec<_> = index
+        .newest()
+        .filter(|entry| entry.merge_commit.is_none() && entry.log.branch.as_ref() == Some(&pull.head.branch))
+        .map(|entry| entry.log.clone())
+        .collect();
+    let assigned = tracker::assign(&logs, std::slice::from_ref(pull));
+    assigned
+        .into_keys()
+        .filter_map(|position| Some((logs[position].path.clone(), tracker::merge_commit(pull)?)))
+        .collect()
+}

@@ -1,0 +1,223 @@
+//! The GitHub Action's one step. For all finished work on the shared refs, in this order: archive,
+//! push the summary, comment, and only then take the logs off the refs. A step that fails leaves
+//! them there, so the next run, whatever its event, does the rest; and one that was done changes
+//! nothing when repeated.
+
+mod event;
+mod finished;
+mod publish;
+mod trunk;
+
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
+
+use serde::Serialize;
+use serde_json::json;
+
+use super::finish;
+use super::tracker::Tracker;
+use crate::archive::report::Report;
+use crate::archive::run::Run;
+use crate::archive::shared::Shared;
+use crate::archive::{Archive, Trigger, facts};
+use crate::base::env::Env;
+use crate::base::error::{Error, Result};
+use crate::base::issue::Issue;
+use crate::base::lock::Lock;
+use crate::base::progress::Silent;
+use crate::config;
+use crate::git::Repo;
+use crate::github::{GitHub, locate};
+use crate::log::folder::Folder;
+use crate::log::info::LogInfo;
+use crate::log::types::Types;
+use crate::log::{journal, scan};
+use crate::retention::{Assessment, Request, Rules, State};
+use crate::workspace::{self, Workspace};
+use event::Event;
+use finished::Finished;
+use trunk::{REMOTE, Trunk};
+
+#[derive(Default, Serialize)]
+pub struct Outcome {
+    /// Why nothing was attempted.
+    pub skipped: Option<String>,
+    #[serde(flatten)]
+    pub report: Report,
+    /// Each finished issue's summary, as a Markdown link.
+    pub summaries: BTreeMap<String, String>,
+    pub commented: Vec<Issue>,
+    /// How many logs were taken off the shared refs.
+    pub withdrawn: usize,
+    pub errors: Vec<String>,
+    pub warnings: Vec<String>,
+}
+
+pub fn run(mut env: Env, expire: bool) -> Result<Outcome> {
+    let event = Event::read(&env)?;
+    if event.has_read_only_token(&env) {
+        return Ok(Outcome {
+            skipped: Some("This event's token cannot write, so its work is left to the next scheduled run.".into()),
+            ..Outcome::default()
+        });
+    }
+    let site = locate::site(&env, None, None).ok_or_else(|| {
+        Error::new("GITHUB_REPOSITORY or GITHUB_API_URL is not set").hint("run this in a GitHub workflow")
+    })?;
+    if env.get("GITHUB_TOKEN").is_some() {
+        // So that the checkout need not leave the token on disk. Git asks only for this server's URLs.
+        env.add_git_config(
+            &format!("credential.{}.helper", site.web),
+            "!f() { echo username=x-access-token; echo \"password=$GITHUB_TOKEN\"; }; f",
+        );
+    }
+    let (repo, github) = (Repo::discover(&env)?, GitHub::connect(&env, site)?);
+    let scratch = workspace::state_dir(&repo).join("ci");
+    let _only_run = Lock::wait(&scratch.with_extension("lock"))?;
+    let _ = std::fs::remove_dir_all(&scratch);
+    let mut trunk = Trunk::new(&repo, event.default_branch(), scratch.join("project"))?;
+    trunk.refresh(&[config::DIR])?;
+    let workspace = Workspace::for_ci(Repo::discover(&env)?, env, &scratch, &trunk.dir, REMOTE)?;
+
+    let mut outcome = Outcome::default();
+    let result = Job { workspace: &workspace, github: &github, event: &event }.run(&mut trunk, expire, &mut outcome);
+    outcome.errors.extend(result.err().map(|error| workspace.printable(&error)));
+    outcome.errors.extend(
+        outcome.report.failed.iter().map(|failed| workspace.printable(&failed.error.clone().context(&failed.log_id))),
+    );
+    outcome.warnings = workspace.take_warnings();
+    journal::record(
+        &workspace,
+        "ci",
+        if outcome.errors.is_empty() { "success" } else { "failure" },
+        json!({"archived": outcome.report.archived.len()}),
+    );
+    Ok(outcome)
+}
+
+struct Job<'a> {
+    workspace: &'a Workspace,
+    github: &'a GitHub,
+    event: &'a Event,
+}
+
+impl Job<'_> {
+    fn run(&self, trunk: &mut Trunk, expire: bool, outcome: &mut Outcome) -> Result<()> {
+        let (workspace, tracker) = (self.workspace, Tracker { workspace: self.workspace, github: self.github });
+        let mut shared = Shared::open(workspace)?.ok_or_else(|| Error::new("there is no remote to fetch logs from"))?;
+        shared.fetch()?;
+        let mut archive = Archive::lock(workspace)?;
+        archive.catch_up_with_remote()?;
+        archive.catch_up()?;
+
+        let mut logs: Vec<_> = shared.logs.iter().map(|shared| shared.log.clone()).collect();
+        let Finished { states, mut due, merges, subjects } =
+            finished::find(&tracker, self.event, &trunk.branch, &mut logs, &archive.index);
+        let (rules, mut facts) = (Rules::new(&workspace.config.retention)?, facts::gather(workspace)?);
+        facts.issues = states;
+        let assessment = Assessment::new(&rules, &facts, &logs);
+        // Work that never finishes leaves the refs too, once its time is up.
+        let expired = logs
+            .iter()
+            .enumerate()
+            .filter(|(_, log)| rules.of(log).auto_archive && assessment.standing(log).status == State::Expired);
+        expired.for_each(|(position, _)| _ = due.entry(position).or_insert(Trigger::RetentionExpired));
+
+        self.archive(&mut archive, &shared, &logs, &due, &merges, &assessment, &mut outcome.report)?;
+        if let Some(pull) = self.event.merged_pull() {
+            archive.note_merges(finished::archived_earlier(&archive.index, pull))?;
+        }
+        if expire {
+            archive.expire(&assessment, &mut outcome.report)?;
+        }
+        archive.save()?;
+
+        let is_safe = |position: &usize| {
+            archive.index.bars_from_sharing(&shared.logs[*position].log, &shared.logs[*position].sha256)
+        };
+        let mut unfinished: BTreeSet<_> =
+            due.keys().filter(|position| !is_safe(position)).filter_map(|position| subjects.get(position)).collect();
+        let issues: BTreeSet<_> = subjects.values().filter(|issue| !unfinished.contains(issue)).collect();
+        let mut leaving: Vec<_> = due.keys().copied().filter(is_safe).collect();
+        leaving.extend((0..logs.len()).filter(|position| archive.index.is_purged(&logs[*position].log_id)));
+        drop(archive);
+
+        let catalog = crate::query::catalog::Catalog::archived(workspace)?;
+        let links = if workspace.config.docs_integration.is_on() {
+            publish::summaries(&catalog, self.github, trunk, &issues)?
+        } else {
+            BTreeMap::new()
+        };
+        for issue in issues.into_iter().filter(|_| workspace.config.integration.github.is_on() && self.github.has_token)
+        {
+            let text = catalog
+                .archive
+                .as_ref()
+                .and_then(|archive| finish::comment(&archive.index, issue, links.get(issue).cloned()));
+            let (Issue::Number(number), Some(text)) = (issue, text) else { continue };
+            match self.github.comment(*number, &text) {
+                Ok(posted) => outcome.commented.extend(posted.then(|| issue.clone())),
+                Err(error) => {
+                    outcome.errors.push(workspace.printable(&error));
+                    unfinished.insert(issue);
+                }
+            }
+        }
+        outcome.summaries = links.into_iter().map(|(issue, link)| (issue.label(), link)).collect();
+
+        leaving.retain(|position| subjects.get(position).is_none_or(|issue| !unfinished.contains(issue)));
+        let keys: HashSet<_> = leaving.into_iter().map(|position| shared.logs[position].key.clone()).collect();
+        outcome.withdrawn = shared.withdraw(|log| keys.contains(&log.key))?;
+        Ok(())
+    }
+
+    /// Lays the due logs out in the scratch folder and archives them. Two clones' versions of one
+    /// log take a round each.
+    #[expect(clippy::too_many_arguments, reason = "one caller, whose findings these are")]
+    fn archive(
+        &self,
+        archive: &mut Archive,
+        shared: &Shared,
+        logs: &[LogInfo],
+        due: &BTreeMap<usize, Trigger>,
+        merges: &HashMap<String, String>,
+        assessment: &Assessment,
+        report: &mut Report,
+    ) -> Result<()> {
+        let (workspace, types) = (self.workspace, Types::new(self.workspace));
+        let mut waiting: Vec<_> = due
+            .iter()
+            .filter(|(position, _)| {
+                !archive.index.bars_from_sharing(&logs[**position], &shared.logs[**position].sha256)
+            })
+            .collect();
+        report.store = archive.home.url();
+        while let Some(&(_, &trigger)) = waiting.first() {
+            let mut round = BTreeMap::new();
+            waiting.retain(|(position, own)| {
+                **own != trigger || round.entry(logs[**position].path.clone()).or_insert(**position) != *position
+            });
+            for (path, position) in &round {
+                Folder(workspace).write(path, &[&shared.contents(&shared.logs[*position])?])?;
+            }
+            let laid_out = || scan::local(workspace, &types).into_iter().filter(|log| round.contains_key(&log.path));
+            Tracker { workspace, github: self.github }.settle(&types, &laid_out().collect::<Vec<_>>())?;
+            let settled: Vec<_> = laid_out()
+                .map(|log| LogInfo { status: log.status, size: log.size, ..logs[round[&log.path]].clone() })
+                .collect();
+            let run = Run {
+                request: Request { only: Some(round.keys().cloned().collect()), copy_only: true, ..Request::default() },
+                trigger: Some(trigger),
+                merges: merges.clone(),
+                shared_as: round
+                    .iter()
+                    .map(|(path, position)| (path.clone(), shared.logs[*position].sha256.clone()))
+                    .collect(),
+                dry_run: false,
+                progress: &Silent,
+            };
+            report.absorb(archive.carry_out(&settled, assessment, &run)?);
+            round.keys().try_for_each(|path| Folder(workspace).erase(path))?;
+        }
+        Ok(())
+    }
+}

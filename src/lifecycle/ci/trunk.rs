@@ -1,0 +1,130 @@
+//! The default branch, as the remote has it now. `ci` trusts only its config and commits only on
+//! top of it, through an index of its own: what is checked out may be a pull request's.
+
+use std::collections::BTreeSet;
+use std::path::PathBuf;
+
+use crate::base::error::{Context, Error, Result};
+use crate::base::process::Process;
+use crate::git::{self, Repo};
+
+pub const REMOTE: &str = "origin";
+/// Holds summaries until they are merged, when the default branch is protected.
+pub const SUMMARY_BRANCH: &str = "git-logs/summaries";
+
+pub struct Trunk<'a> {
+    repo: &'a Repo,
+    pub branch: String,
+    /// Has the files that were asked for, from `commit`.
+    pub dir: PathBuf,
+    commit: String,
+}
+
+impl<'a> Trunk<'a> {
+    pub fn new(repo: &'a Repo, named: Option<&str>, dir: PathBuf) -> Result<Self> {
+        let branch = match named {
+            Some(branch) => Some(branch.to_owned()),
+            None => {
+                let listing = repo.transfer(["ls-remote", "--symref", REMOTE, "HEAD"], None).text()?;
+                listing
+                    .lines()
+                    .find_map(|line| Some(line.strip_prefix("ref: refs/heads/")?.split_once('\t')?.0.to_owned()))
+                    .or(repo.branch()?)
+            }
+        };
+        let branch = branch.ok_or_else(|| {
+            Error::new("the remote has no default branch").hint("set one in the repository's settings")
+        })?;
+        Ok(Self { repo, branch, dir, commit: String::new() })
+    }
+
+    fn git<const N: usize>(&self, args: [&str; N]) -> Process {
+        let mut git = self.repo.transfer(
+            ["-c", "core.sparseCheckout=false", "-c", "core.hooksPath=no-hooks", "--literal-pathspecs"],
+            None,
+        );
+        git.env("GIT_INDEX_FILE", self.dir.with_extension("index"))
+            .env("GIT_WORK_TREE", &self.dir)
+            .current_dir(&self.dir)
+            .args(args);
+        git
+    }
+
+    /// The branch's tip on the remote, fetched; `None` if there is no such branch.
+    fn fetch(&self, branch: &str) -> Result<Option<String>> {
+        let (name, tracking) = (format!("refs/heads/{branch}"), format!("refs/remotes/{REMOTE}/{branch}"));
+        if self.repo.transfer(["ls-remote", REMOTE, &name], None).text()?.is_empty() {
+            return Ok(None);
+        }
+        let mut fetch = self.repo.transfer(["fetch", "--quiet", "--no-tags", "--no-recurse-submodules"], None);
+        fetch
+            .args(self.repo.common_dir.join("shallow").exists().then_some("--depth=1"))
+            .args([REMOTE, &format!("+{name}:{tracking}")]);
+        fetch.run()?;
+        self.repo.git(["rev-parse", &tracking]).text().map(Some)
+    }
+
+    /// Fetches the default branch, and lays out its files below `paths`.
+    pub fn refresh(&mut self, paths: &[&str]) -> Result<()> {
+        self.commit =
+            self.fetch(&self.branch)?.ok_or_else(|| Error::new(format!("the remote has no branch {}", self.branch)))?;
+        let _ = std::fs::remove_dir_all(&self.dir);
+        std::fs::create_dir_all(&self.dir).doing("create", &self.dir)?;
+        self.git(["read-tree", &self.commit]).run()?;
+        self.lay_out(paths, true)
+    }
+
+    fn lay_out(&self, paths: &[&str], replace: bool) -> Result<()> {
+        let mut listing = self.git(["ls-files", "-z", "--"]);
+        listing.args(paths);
+        let names = listing.text()?;
+        let wanted: String = names
+            .split_inclusive('\0')
+            .filter(|name| replace || !self.dir.join(name.trim_end_matches('\0')).exists())
+            .collect();
+        self.git(["checkout-index", "--force", "-z", "--stdin"]).input(wanted).run().map(drop)
+    }
+
+    /// Adds the summaries that wait on the summary branch. Gives its tip, and their paths.
+    pub fn add_waiting(&self, docs: &str) -> Result<(Option<String>, BTreeSet<String>)> {
+        let Some(tip) = self.fetch(SUMMARY_BRANCH)? else { return Ok((None, BTreeSet::new())) };
+        let added = self
+            .git(["diff-tree", "-r", "-z", "--name-only", "--diff-filter=A", &self.commit, &tip, "--", docs])
+            .text()?;
+        self.git(["read-tree", &tip]).run()?;
+        self.lay_out(&[docs], false)?;
+        Ok((Some(tip), added.split_terminator('\0').map(str::to_owned).collect()))
+    }
+
+    /// A commit on the default branch with these files as they are in `dir`. `None` if it would
+    /// have the same tree as one of `unless`.
+    pub fn commit(&self, files: &BTreeSet<String>, message: &str, unless: Option<&str>) -> Result<Option<String>> {
+        self.git(["read-tree", &self.commit]).run()?;
+        self.git(["update-index", "--add", "-z", "--stdin"])
+            .input(files.iter().flat_map(|file| [file, "\0"]).collect::<String>())
+            .run()?;
+        let tree = self.git(["write-tree"]).text()?;
+        for other in [self.commit.as_str()].into_iter().chain(unless) {
+            if self.repo.git(["rev-parse", &format!("{other}^{{tree}}")]).text()? == tree {
+                return Ok(None);
+            }
+        }
+        let mut commit = self.git(["commit-tree", &tree, "-p", &self.commit, "-m", message]);
+        commit.args(self.repo.signs_commits()?.then_some("-S"));
+        git::supply_identity(&mut commit, &|| self.repo.git([]));
+        commit.text().map(Some)
+    }
+
+    /// Gives the reason if the push is rejected. `lease` is what the branch must be to be overwritten.
+    pub fn push(&self, commit: &str, branch: &str, lease: Option<&str>) -> Result<Option<String>> {
+        let mut push = self.repo.transfer(["push", "--porcelain", "--no-verify", "--no-follow-tags"], None);
+        push.args(lease.map(|tip| format!("--force-with-lease=refs/heads/{branch}:{tip}")))
+            .args([REMOTE, &format!("{commit}:refs/heads/{branch}")]);
+        git::rejection(&push.output()?)
+    }
+
+    /// Whether someone has pushed to the default branch since `refresh`.
+    pub fn has_moved(&self) -> Result<bool> {
+        Ok(self.fetch(&self.branch)?.as_ref() != Some(&self.commit))
+    }
+}

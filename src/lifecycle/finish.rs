@@ -1,0 +1,85 @@
+//! What follows the archiving of an issue: its summary, and one comment that says where all is.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use serde::Serialize;
+
+use super::summary::{self, commit};
+use super::tracker;
+use crate::archive::Index;
+use crate::base::error::Result;
+use crate::base::issue::Issue;
+use crate::base::text;
+use crate::log::markdown;
+use crate::query::catalog::Catalog;
+use crate::store::Location;
+use crate::workspace::Workspace;
+
+#[derive(Default, Serialize)]
+pub struct Finished {
+    pub summaries: Vec<String>,
+    pub committed: bool,
+    pub commented: Vec<Issue>,
+}
+
+/// For `archive`, as far as the config asks for it. Only an issue that was named gets a comment.
+pub fn after_archive(
+    workspace: &Workspace,
+    issues: &BTreeSet<Issue>,
+    named: Option<&Issue>,
+    commit: bool,
+) -> Result<Finished> {
+    let (mut finished, config) = (Finished::default(), &workspace.config);
+    if issues.is_empty() {
+        return Ok(finished);
+    }
+    let catalog = Catalog::all(workspace)?;
+    if config.docs_integration.is_on() {
+        let mut files = BTreeSet::new();
+        for written in issues.iter().filter_map(|issue| summary::write(&catalog, issue).transpose()) {
+            let written = written?;
+            files.extend(written.files());
+            finished.summaries.push(written.path);
+        }
+        finished.committed = commit && commit::on_branch(workspace, &files, &commit::message(issues))?;
+    }
+    if let (Some(issue @ Issue::Number(number)), Some(archive), true) =
+        (named, &catalog.archive, config.integration.github.is_on())
+        && let Some(text) = comment(&archive.index, issue, finished.summaries.first().map(|path| markdown::code(path)))
+        && let Some(github) = tracker::connect(workspace).filter(|github| github.has_token)
+    {
+        // The logs are safe, so being offline is no failure of the command.
+        match github.comment(*number, &text) {
+            Ok(posted) => finished.commented.extend(posted.then(|| issue.clone())),
+            Err(error) => workspace.warn(format!("no comment was left on {}: {}", issue.label(), error.with_fix())),
+        }
+    }
+    Ok(finished)
+}
+
+/// Counts, sizes and places. It quotes no log, and is the same for the same archive.
+pub fn comment(index: &Index, issue: &Issue, summary: Option<String>) -> Option<String> {
+    let mut rows = BTreeMap::<_, (usize, u64, u64)>::new();
+    for entry in index.newest().filter(|entry| entry.log.is_of(issue)) {
+        let place = match Location::parse(&entry.store, "/".as_ref()) {
+            Ok(Location::Git(_)) => "`refs/git-logs/archive/` in this repository".into(),
+            Ok(bucket @ Location::Object { .. }) => markdown::code(&bucket.url()),
+            Ok(Location::Local) => "a developer's clone".into(),
+            _ => "a folder store".into(),
+        };
+        let (count, size, stored) = rows.entry((markdown::plain(&entry.log.log_type), place)).or_default();
+        (*count, *size, *stored) =
+            (*count + 1, *size + entry.log.size, stored.saturating_add(entry.compressed_size_bytes));
+    }
+    let total = rows.values().map(|(count, ..)| count).sum();
+    let mut lines = vec![
+        format!("**{} archived**\n", text::count(total, "log")),
+        "| Type | Logs | Size | Stored | Where |\n|---|---|---|---|---|".into(),
+    ];
+    lines.extend(rows.iter().map(|((name, place), (count, size, stored))| {
+        format!("| {name} | {count} | {} | {} | {place} |", text::bytes(*size), text::bytes(*stored))
+    }));
+    lines.extend(summary.map(|summary| format!("\nSummary: {summary}")));
+    lines.push(format!("\nTo read them: `git logs sync && git logs show --issue {issue}`"));
+    (total > 0).then(|| lines.join("\n"))
+}

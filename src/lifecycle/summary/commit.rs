@@ -1,0 +1,45 @@
+//! Commits summaries on the user's branch, and nothing else that is staged or lying about.
+
+use std::collections::BTreeSet;
+
+use crate::base::error::{Error, Result};
+use crate::base::issue::Issue;
+use crate::workspace::Workspace;
+
+/// Says "Summarize #42", and so closes nothing.
+pub fn message<'a>(issues: impl IntoIterator<Item = &'a Issue>) -> String {
+    format!("docs: summarize {}", issues.into_iter().map(Issue::label).collect::<Vec<_>>().join(", "))
+}
+
+/// For callers to ask before they do anything.
+pub fn check_possible(workspace: &Workspace) -> Result<()> {
+    let repo = &workspace.repo;
+    let under_way = ["MERGE_HEAD", "CHERRY_PICK_HEAD", "REVERT_HEAD", "rebase-merge", "rebase-apply"]
+        .iter()
+        .any(|name| repo.git_dir.join(name).exists());
+    if under_way {
+        return Err(Error::new("a merge, rebase or cherry-pick is under way, so no summary can be committed")
+            .hint("finish it first, or leave out --commit"));
+    }
+    Ok(())
+}
+
+/// False if the files are as they were.
+pub fn on_branch(workspace: &Workspace, files: &BTreeSet<String>, message: &str) -> Result<bool> {
+    let git = |arguments: &[&str]| {
+        let mut git = workspace.repo.git_as_user();
+        // The summary's own commit is no work to log.
+        git.env("GIT_LOGS", "0").arg("--literal-pathspecs").args(arguments).arg("--").args(files);
+        git
+    };
+    if files.is_empty() {
+        return Ok(false);
+    }
+    git(&["add"]).run()?;
+    if git(&["diff", "--cached", "--quiet"]).optional_text()?.is_some() {
+        return Ok(false);
+    }
+    let mut commit = git(&["commit", "--quiet", "--only", "--message", message]);
+    crate::git::supply_identity(&mut commit, &|| workspace.repo.git([]));
+    commit.run().map(|_| true).map_err(|error| error.context("the summary is written and staged, but not committed"))
+}

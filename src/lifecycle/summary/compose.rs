@@ -1,0 +1,206 @@
+//! The summary's text: what was asked, what was decided, what changed, and whether it worked.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use crate::base::issue::Issue;
+use crate::base::{text, time};
+use crate::capture::session;
+use crate::log::document::{Document, text_field};
+use crate::log::info::LogInfo;
+use crate::log::markdown::{self, code, plain};
+use crate::log::sections::Sections;
+use crate::redact::Redactor;
+
+const LISTED: usize = 60;
+const PROMPTS: usize = 3;
+
+pub struct Source<'a> {
+    pub log: &'a LogInfo,
+    pub document: Document,
+    /// A conversation that may not be quoted: only its id and its figures are used.
+    pub private: bool,
+}
+
+impl Source<'_> {
+    fn number(&self, field: &str) -> u64 {
+        text_field(&self.document.fields, &[field]).and_then(|number| number.parse().ok()).unwrap_or(0)
+    }
+
+    fn is_agents(&self) -> bool {
+        self.document.fields.contains_key("agent")
+    }
+
+    /// A session that is still open has lasted until its last activity.
+    fn seconds(&self) -> u64 {
+        let last = text_field(&self.document.fields, &["last_activity"]).and_then(|last| time::parse(&last).ok());
+        let so_far = last.zip(self.log.date).and_then(|(last, start)| u64::try_from((last - start).num_seconds()).ok());
+        Some(self.number("duration_seconds")).filter(|seconds| *seconds > 0).or(so_far).unwrap_or(0)
+    }
+}
+
+pub struct Draft {
+    pub title: String,
+    pub date: String,
+    /// The heading and the figures; prose from `logs.summaryCommand` goes between this and `rest`.
+    pub head: String,
+    pub rest: String,
+}
+
+/// `sources` are oldest first.
+pub fn draft(issue: &Issue, sources: &[Source], redactor: &Redactor) -> Draft {
+    let open: Vec<_> = sources
+        .iter()
+        .filter(|source| !source.private)
+        .map(|source| (source, Sections::parse(&source.document.body)))
+        .collect();
+    let sessions = || open.iter().filter(|(source, _)| source.log.log_type == session::TYPE);
+    let titled = sessions().chain(&open).map(|(source, _)| source.log.title.as_str()).next();
+    let title = text::clip(&text::one_line(&redactor.redact(titled.unwrap_or("Agent conversations"))), 120);
+    let sections_named = |names: &[&str]| -> Vec<String> {
+        open.iter()
+            .flat_map(|(_, sections)| names.iter().filter_map(|name| sections.get(name)))
+            .map(|text| markdown::prose(&text::clean(text), 2))
+            .collect()
+    };
+
+    let Changes { commits, files } = changes(sessions().filter_map(|(_, sections)| sections.get("Commits")));
+    let prompts = sessions()
+        .filter_map(|(_, sections)| sections.get("Conversation"))
+        .flat_map(|conversation| prompts(conversation, redactor));
+    let mut asked: Vec<_> = prompts
+        .chain(
+            sessions()
+                .filter_map(|(_, sections)| sections.get("Summary"))
+                .map(|text| markdown::prose(&text::clean(text), 2)),
+        )
+        .collect();
+    if asked.is_empty() {
+        let branches: BTreeSet<_> =
+            sources.iter().filter_map(|source| source.log.branch.as_deref()).map(code).collect();
+        let place = if branches.is_empty() {
+            String::new()
+        } else {
+            format!(", on {}", Vec::from_iter(branches).join(" and "))
+        };
+        asked.push(format!("See {}. The work began with “{}”{place}.", issue.label(), plain(&title)));
+    }
+    let file_lines = files.iter().map(|(path, (added, deleted))| format!("- {} +{added} -{deleted}", code(path)));
+    let logs = sources.iter().map(|source| {
+        format!(
+            "- {} {}{}",
+            code(&source.log.log_id),
+            plain(&source.log.log_type),
+            if source.private { ", not shared" } else { "" }
+        )
+    });
+    let parts = [
+        ("What was asked", asked.join("\n\n")),
+        (
+            "Notes and decisions",
+            sections_named(&["Notes", "Decisions", "Key Decisions", "Root cause", "Fix"]).join("\n\n"),
+        ),
+        ("Left to do", sections_named(&["Action items", "Action Items"]).join("\n")),
+        ("Commits", shortened(commits.iter().cloned())),
+        ("Files", shortened(file_lines)),
+        ("Builds and tests", runs(open.iter().map(|(source, _)| *source))),
+        ("Logs", format!("To read them: `git logs show --issue {issue}`\n\n{}", logs.collect::<Vec<_>>().join("\n"))),
+    ];
+    let day = |source: Option<&Source>| {
+        source.and_then(|source| source.log.date).map_or("undated".into(), |date| date.date_naive().to_string())
+    };
+    let (date, last) = (day(sources.iter().find(|source| source.log.date.is_some())), day(sources.last()));
+    let period = if date == last { date.clone() } else { format!("{date} to {last}") };
+    Draft {
+        head: format!(
+            "# {}: {}\n\n{period}: {}.\n",
+            issue.label(),
+            plain(&title),
+            figures(sources, commits.len(), files.len())
+        ),
+        rest: parts
+            .into_iter()
+            .filter(|(_, text)| !text.is_empty())
+            .map(|(name, text)| format!("\n## {name}\n\n{text}\n"))
+            .collect(),
+        title,
+        date,
+    }
+}
+
+fn figures(sources: &[Source], commits: usize, files: usize) -> String {
+    let sessions = || sources.iter().filter(|source| source.log.log_type == session::TYPE);
+    let time = |agents| {
+        sessions().filter(|source| source.is_agents() == agents).map(Source::seconds).fold(0, u64::saturating_add)
+    };
+    let tokens = sources.iter().map(|source| source.number("token_count")).fold(0, u64::saturating_add);
+    let mut figures =
+        vec![text::count(sessions().count(), "session"), text::count(commits, "commit"), text::count(files, "file")];
+    // A conversation and its branch's session cover the same hours, so they are not added up.
+    figures.extend(Some(time(true).max(time(false))).filter(|seconds| *seconds > 0).map(text::duration));
+    figures.extend((tokens > 0).then(|| format!("{} tokens", text::thousands(tokens))));
+    figures.join(", ")
+}
+
+#[derive(Default)]
+struct Changes {
+    commits: Vec<String>,
+    files: BTreeMap<String, (u64, u64)>,
+}
+
+/// Reads back the entries that post-commit wrote.
+fn changes<'a>(sections: impl Iterator<Item = &'a str>) -> Changes {
+    let (mut changes, mut seen, mut is_new) = (Changes::default(), BTreeSet::new(), false);
+    for line in sections.flat_map(str::lines) {
+        if let Some((id, subject)) = line.strip_prefix("### ").and_then(|rest| rest.split_once(' ')) {
+            is_new = seen.insert(id);
+            changes.commits.extend(is_new.then(|| format!("- {} {}", code(id), plain(&subject.replace("\\<", "<")))));
+        } else if let Some((path, counts)) =
+            line.strip_prefix("- `").and_then(|rest| rest.rsplit_once("` ")).filter(|_| is_new)
+        {
+            let count = |sign: char| {
+                counts.split(' ').find_map(|count| count.strip_prefix(sign)?.parse::<u32>().ok()).map_or(0, u64::from)
+            };
+            let (added, deleted) = changes.files.entry(path.trim_matches(['`', ' ']).to_owned()).or_default();
+            (*added, *deleted) = (*added + count('+'), *deleted + count('-'));
+        }
+    }
+    changes
+}
+
+/// The opening prompts of a conversation, quoted; or its start, if it is not laid out in turns.
+fn prompts(conversation: &str, redactor: &Redactor) -> Vec<String> {
+    let quote = |words: &str| format!("> {}", plain(&text::clip(&text::one_line(&redactor.redact(words)), 600)));
+    let turns = conversation
+        .split("\n### ")
+        .map(|turn| turn.trim_start_matches("### "))
+        .filter_map(|turn| turn.strip_prefix("User")?.split_once('\n'));
+    let quoted: Vec<_> =
+        turns.take(PROMPTS).map(|(_, words)| quote(&words.replace("\n> ", "\n").replace("\n>\n", "\n"))).collect();
+    if quoted.is_empty() { vec![quote(conversation)] } else { quoted }
+}
+
+fn runs<'a>(sources: impl Iterator<Item = &'a Source<'a>>) -> String {
+    let row = |source: &Source| {
+        let (log, total) = (source.log, source.number("total_tests"));
+        let tests =
+            if total > 0 { format!(", {} of {total} passed", source.number("passed_tests")) } else { String::new() };
+        let when = log.date.map_or(String::new(), |date| date.format("%Y-%m-%d %H:%M").to_string());
+        format!("| {when} | {} | {} | {}{tests} |", plain(&log.log_type), plain(&log.title), plain(&log.status))
+    };
+    let mut rows: Vec<_> = sources
+        .filter(|source| ["build", "test", "deployment"].contains(&source.log.log_type.as_str()))
+        .map(row)
+        .collect();
+    let earlier = rows.drain(..rows.len().saturating_sub(LISTED)).count();
+    let note = if earlier > 0 { format!("\n\nAnd {earlier} earlier.") } else { String::new() };
+    if rows.is_empty() {
+        String::new()
+    } else {
+        format!("| When | Type | What | Outcome |\n|---|---|---|---|\n{}{note}", rows.join("\n"))
+    }
+}
+
+fn shortened(lines: impl ExactSizeIterator<Item = String>) -> String {
+    let more = lines.len().checked_sub(LISTED).filter(|more| *more > 0).map(|more| format!("- and {more} more"));
+    lines.take(LISTED).chain(more).collect::<Vec<_>>().join("\n")
+}

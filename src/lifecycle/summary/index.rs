@@ -1,0 +1,80 @@
+//! The README beside the summaries. Its table is made afresh from their first lines, and whatever
+//! people wrote around the table stays.
+
+use std::cmp::Reverse;
+
+use crate::archive::facts::SUMMARY_MARK;
+use crate::base::error::Result;
+use crate::base::issue::Issue;
+use crate::base::{fs, path, text};
+use crate::log::SIZE_LIMIT;
+use crate::workspace::Workspace;
+
+pub const FILE: &str = "README.md";
+const START: &str = "<!-- git-logs index: start -->";
+const END: &str = "<!-- git-logs index: end -->";
+
+pub struct Entry {
+    pub file: String,
+    pub issue: Issue,
+    date: String,
+    /// As Markdown.
+    title: String,
+}
+
+pub fn entry(file: &str, summary: &str) -> Option<Entry> {
+    let mut lines = summary.lines();
+    let (issue, date) = lines
+        .next()?
+        .strip_prefix(SUMMARY_MARK)?
+        .strip_prefix(" issue=")?
+        .strip_suffix(" -->")?
+        .split_once(" date=")?;
+    let title = lines.next().and_then(|heading| heading.split_once(": ")).map_or(file, |(_, title)| title);
+    Some(Entry {
+        file: file.to_owned(),
+        issue: issue.parse().ok()?,
+        date: crate::log::markdown::plain(date),
+        title: title.replace("\\|", "|").replace('|', "\\|"),
+    })
+}
+
+/// Newest first, one for each issue.
+pub fn entries(workspace: &Workspace) -> Result<Vec<Entry>> {
+    let dir = path::confine(&workspace.project, &workspace.config.docs_integration.docs_path)?;
+    let files = std::fs::read_dir(&dir)
+        .into_iter()
+        .flatten()
+        .flatten()
+        .filter(|file| file.file_type().is_ok_and(|kind| kind.is_file()));
+    let names = files
+        .filter_map(|file| file.file_name().into_string().ok())
+        .filter(|name| path::is_portable_name(name) && name.ends_with(".md"));
+    let mut entries: Vec<_> = names
+        .filter_map(|name| entry(&name, &text::decode(&fs::read(&dir.join(&name), SIZE_LIMIT).ok()??).text))
+        .collect();
+    entries.sort_by(|a, b| (&a.issue, &a.file).cmp(&(&b.issue, &b.file)));
+    entries.dedup_by(|a, b| a.issue == b.issue);
+    entries.sort_by_key(|entry| Reverse((entry.date.clone(), entry.issue.clone())));
+    Ok(entries)
+}
+
+pub fn update(workspace: &Workspace, index: &str) -> Result<()> {
+    let file = path::confine(&workspace.project, index)?;
+    let old = fs::read(&file, SIZE_LIMIT)?;
+    let newest = entries(workspace)?.into_iter().take(workspace.config.docs_integration.max_index_entries);
+    let rows: String = newest
+        .map(|entry| format!("| {} | {} | [{}]({}) |\n", entry.date, entry.issue.label(), entry.title, entry.file))
+        .collect();
+    let table = format!("{START}\n\n| Date | Issue | Summary |\n|---|---|---|\n{rows}\n{END}");
+
+    let text =
+        old.as_deref().map_or("# Summaries\n\nHow each piece of work was done.\n".into(), |old| text::decode(old).text);
+    let around = text.split_once(END).and_then(|(before, after)| Some((before.rsplit_once(START)?.0, after)));
+    let new = around.map_or_else(
+        || format!("{}\n\n{table}\n", text.trim_end()),
+        |(before, after)| format!("{before}{table}{after}"),
+    );
+    let crlf = old.as_deref().is_some_and(|old| memchr::memmem::find(old, b"\r\n").is_some());
+    if new == text { Ok(()) } else { fs::write(&file, if crlf { new.replace('\n', "\r\n") } else { new }) }
+}

@@ -1,0 +1,115 @@
+//! An issue's summary under the docs, and the index of summaries. It is made from the logs alone,
+//! so the same logs give the same text.
+
+pub mod commit;
+mod compose;
+mod index;
+
+use std::time::Duration;
+
+use crate::archive::facts::SUMMARY_MARK;
+use crate::archive::is_conversation;
+use crate::base::error::{Error, Result};
+use crate::base::issue::Issue;
+use crate::base::process::Process;
+use crate::base::{fs, path, text};
+use crate::config;
+use crate::log::document::Document;
+use crate::log::markdown;
+use crate::query::catalog::Catalog;
+use crate::workspace::Workspace;
+use compose::{Draft, Source};
+
+pub struct Summary {
+    /// From the top of the repository.
+    pub path: String,
+    pub text: String,
+    pub index: Option<String>,
+}
+
+impl Summary {
+    pub fn files(&self) -> impl Iterator<Item = String> + use<> {
+        [self.path.clone()].into_iter().chain(self.index.clone())
+    }
+}
+
+/// `None` if the issue has no logs. Writes nothing.
+pub fn compose(catalog: &Catalog, issue: &Issue) -> Result<Option<Summary>> {
+    let workspace = catalog.workspace;
+    let mut sources = Vec::new();
+    for row in catalog.of_issue(issue) {
+        let bytes = catalog.contents(row)?;
+        let private = !workspace.settings.share_transcripts && is_conversation(bytes.as_slice())?;
+        sources.push(Source { log: row.log, document: Document::parse(&bytes).unwrap_or_default(), private });
+    }
+    if sources.is_empty() {
+        return Ok(None);
+    }
+    // The strictest type's rules, since this text will be committed.
+    let redactor = catalog.types.get(crate::capture::session::TYPE)?.redactor(workspace)?;
+    let Draft { title, date, head, rest } = compose::draft(issue, &sources, &redactor);
+    let prose = prose(workspace, &redactor.redact(&format!("{head}{rest}")))
+        .map_or(String::new(), |prose| format!("\n## Overview\n\n{}\n", markdown::prose(&prose, 2)));
+    let text =
+        format!("{SUMMARY_MARK} issue={issue} date={date} -->\n{}", redactor.redact(&format!("{head}{prose}{rest}")));
+
+    let docs = &workspace.config.docs_integration;
+    // A title can change as logs are added; the file keeps its name.
+    let name = match index::entries(workspace)?.into_iter().find(|entry| entry.issue == *issue) {
+        Some(entry) => entry.file,
+        None => file_name(&docs.summary_filename_pattern, issue, &date, &title)?,
+    };
+    let index = docs.update_index.then(|| format!("{}/{}", docs.docs_path, index::FILE));
+    Ok(Some(Summary { path: format!("{}/{name}", docs.docs_path), text, index }))
+}
+
+pub fn write(catalog: &Catalog, issue: &Issue) -> Result<Option<Summary>> {
+    let (workspace, Some(summary)) = (catalog.workspace, compose(catalog, issue)?) else { return Ok(None) };
+    let file = path::confine(&workspace.project, &summary.path)?;
+    let old = fs::read(&file, crate::log::SIZE_LIMIT)?;
+    if old
+        .as_ref()
+        .is_some_and(|old| index::entry("", &text::decode(old).text).is_none_or(|entry| entry.issue != *issue))
+    {
+        return Err(Error::new(format!("{} exists, and is not the summary of {}", summary.path, issue.label()))
+            .hint("rename it, or change docs_integration.summary_filename_pattern"));
+    } else if old.as_deref() != Some(summary.text.as_bytes()) {
+        fs::write(&file, &summary.text)?;
+    }
+    summary.index.as_ref().map(|index| index::update(workspace, index)).transpose()?;
+    Ok(Some(summary))
+}
+
+/// What `logs.summaryCommand` makes of the summary. If it fails, the summary goes without.
+fn prose(workspace: &Workspace, material: &str) -> Option<String> {
+    let mut shell = Process::from(workspace.env.command_outside_hook("sh"));
+    shell.args(["-c", workspace.settings.summary_command.as_ref()?]).current_dir(&workspace.repo.worktree);
+    let prose = shell
+        .input(material)
+        .deadline(Duration::from_secs(300))
+        .text()
+        .map_err(|error| workspace.warn(format!("logs.summaryCommand added nothing: {error}")));
+    Some(text::clean(&prose.ok()?).trim().to_owned()).filter(|prose| !prose.is_empty())
+}
+
+fn file_name(pattern: &str, issue: &Issue, date: &str, title: &str) -> Result<String> {
+    let bad = |cause: String| {
+        Error::new(format!("{}: docs_integration.summary_filename_pattern {cause}", config::FILE))
+            .hint("it can use {date}, {issue_number} and {slug}, and must end in .md")
+    };
+    let lower = title.to_ascii_lowercase();
+    let words = lower.split(|c: char| !c.is_ascii_alphanumeric()).filter(|word| !word.is_empty() && word.len() <= 20);
+    let slug = Some(words.take(6).collect::<Vec<_>>().join("-"))
+        .filter(|slug| !slug.is_empty())
+        .unwrap_or_else(|| "summary".into());
+    let mut engine = upon::Engine::new();
+    engine.set_syntax(upon::Syntax::builder().expr("{", "}").build());
+    let values =
+        serde_json::json!({"date": date, "issue_number": issue.to_string(), "slug": slug.get(..60).unwrap_or(&slug)});
+    let name = engine
+        .compile(pattern)
+        .and_then(|template| template.render(&engine, &values).to_string())
+        .map_err(|cause| bad(format!("is broken: {cause}")))?;
+    let usable = path::is_portable_name(&name) && name.ends_with(".md") && !name.eq_ignore_ascii_case(index::FILE);
+    if usable { Ok(name) } else { Err(bad(format!("gives {name:?}, which cannot be a summary's name"))) }
+}

@@ -1,0 +1,143 @@
+//! Learns from GitHub which work is finished, and how pending builds ended. Without GitHub, or
+//! without a network, it learns nothing and stops nothing.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+
+use serde_json::json;
+
+use crate::archive::facts;
+use crate::base::error::Result;
+use crate::base::issue::Issue;
+use crate::capture::rewrite::is_commit_id;
+use crate::github::{GitHub, Pull, locate};
+use crate::log::document::{Document, text_field};
+use crate::log::folder::Folder;
+use crate::log::info::LogInfo;
+use crate::log::types::Types;
+use crate::log::writer::{Draft, Writer};
+use crate::retention::IssueState;
+use crate::workspace::Workspace;
+
+/// Checks that have not ended by then never will.
+const SETTLING_DAYS: i64 = 30;
+
+pub fn connect(workspace: &Workspace) -> Option<GitHub> {
+    let settings = &workspace.settings;
+    let own = settings.remote_url(settings.remote.as_deref().unwrap_or("origin"));
+    let site = locate::site(&workspace.env, settings.remote_url("upstream").or(own), own)?;
+    GitHub::connect(&workspace.env, site).map_err(|error| workspace.warn(error.with_fix())).ok()
+}
+
+pub struct Tracker<'a> {
+    pub workspace: &'a Workspace,
+    pub github: &'a GitHub,
+}
+
+impl Tracker<'_> {
+    /// One answer never stops the rest; an outage does, with one warning.
+    fn ask<T>(&self, question: impl FnOnce() -> Result<T>) -> Option<T> {
+        let failed = |error: crate::base::error::Error| self.workspace.warn(error.with_fix());
+        (!self.github.is_down()).then(|| question().map_err(failed).ok()).flatten()
+    }
+
+    pub fn issue_state(&self, issue: &Issue) -> Option<IssueState> {
+        let Issue::Number(number) = issue else { return None };
+        self.ask(|| self.github.is_open(*number))?.map(|open| if open { IssueState::Open } else { IssueState::Closed })
+    }
+
+    /// One look-up an issue. The answers are kept for `list` and `status`, which ask nobody.
+    pub fn issue_states<'l>(&self, logs: impl Iterator<Item = &'l LogInfo>) -> BTreeMap<Issue, IssueState> {
+        let issues: BTreeSet<_> = logs.flat_map(LogInfo::issues).collect();
+        issues.into_iter().filter_map(|issue| Some((issue.clone(), self.issue_state(issue)?))).collect()
+    }
+
+    /// One look-up a branch.
+    pub fn pulls<'l>(&self, logs: impl Iterator<Item = &'l LogInfo>) -> Vec<Pull> {
+        let branches: BTreeSet<_> = logs.filter_map(|log| log.branch.as_deref()).collect();
+        branches.into_iter().filter_map(|branch| self.ask(|| self.github.pulls_of(branch))).flatten().collect()
+    }
+
+    /// Gives each log's merge commit, by path. A log with no issue takes its pull request for one.
+    pub fn learn(
+        &self,
+        logs: &mut [LogInfo],
+        states: &mut BTreeMap<Issue, IssueState>,
+        remember: bool,
+    ) -> HashMap<String, String> {
+        let fresh = self.issue_states(logs.iter());
+        // An old "closed" may be wrong by now, and would let a log go; an old "open" only keeps one.
+        states.retain(|_, state| *state == IssueState::Open);
+        states.extend(fresh);
+        let unlinked_or_closed =
+            |log: &&LogInfo| log.issues().all(|issue| states.get(issue) == Some(&IssueState::Closed));
+        let pulls = self.pulls(logs.iter().filter(unlinked_or_closed));
+        let mut merges = HashMap::new();
+        for (position, pull) in assign(logs, &pulls) {
+            let log = &mut logs[position];
+            if log.issues().next().is_none() {
+                log.other_issues.push(Issue::Number(pull.number));
+                states.insert(
+                    Issue::Number(pull.number),
+                    if pull.is_merged() { IssueState::Closed } else { IssueState::Open },
+                );
+            }
+            merges.extend(merge_commit(pull).map(|commit| (log.path.clone(), commit)));
+        }
+        if remember {
+            facts::remember_issues(self.workspace, states);
+        }
+        merges
+    }
+
+    /// Gives pending build logs the outcome of their commit's check runs, and their number.
+    pub fn settle(&self, types: &Types, logs: &[LogInfo]) -> Result<usize> {
+        let is_recent =
+            |log: &LogInfo| log.date.is_some_and(|date| (self.workspace.now() - date).num_days() < SETTLING_DAYS);
+        let (mut outcomes, mut settled) = (BTreeMap::new(), 0);
+        for log in logs.iter().filter(|log| log.log_type == "build" && log.status == "pending" && is_recent(log)) {
+            let Some(Ok(document)) = Folder(self.workspace).read(&log.path)?.map(|bytes| Document::parse(&bytes))
+            else {
+                continue;
+            };
+            let Some(commit) = text_field(&document.fields, &["commit_sha"]).filter(|commit| is_commit_id(commit))
+            else {
+                continue;
+            };
+            let outcome = *outcomes
+                .entry(commit.clone())
+                .or_insert_with(|| self.ask(|| self.github.build_status(&commit)).flatten());
+            if let Some(status) = outcome {
+                let draft =
+                    Draft::new(json!({"build_id": log.log_id, "status": status, "build_tool": "GitHub checks"}));
+                Writer::new(self.workspace, types, "build")?.lock_and_write(draft)?;
+                settled += 1;
+            }
+        }
+        Ok(settled)
+    }
+}
+
+pub fn merge_commit(pull: &Pull) -> Option<String> {
+    pull.merge_commit_sha.clone().filter(|commit| pull.is_merged() && is_commit_id(commit))
+}
+
+/// The pull request that each log, by position, was written for: the first that merged its branch
+/// afterwards, or else one that is open. So a branch name that is used again starts afresh.
+pub fn assign<'p>(logs: &[LogInfo], pulls: &'p [Pull]) -> BTreeMap<usize, &'p Pull> {
+    let mut pulls: Vec<_> = pulls.iter().filter(|pull| pull.is_merged() || pull.is_open()).collect();
+    pulls.sort_by_key(|pull| (!pull.is_merged(), pull.merged_at));
+    let mut assigned = BTreeMap::new();
+    for pull in pulls {
+        let on_branch = || logs.iter().enumerate().filter(|(_, log)| log.branch.as_ref() == Some(&pull.head.branch));
+        // The push of the pull request's last commit marks the end better than another machine's clock.
+        let last_push =
+            on_branch().filter(|(_, log)| log.commits.contains(&pull.head.sha)).filter_map(|(_, log)| log.date).max();
+        for (position, log) in on_branch() {
+            let end = if log.commits.is_empty() { last_push.max(pull.merged_at) } else { last_push.or(pull.merged_at) };
+            if !pull.is_merged() || log.date.is_some_and(|date| Some(date) <= end) {
+                assigned.entry(position).or_insert(pull);
+            }
+        }
+    }
+    assigned
+}

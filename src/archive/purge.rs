@@ -9,6 +9,7 @@ use super::manifest::{self, Record};
 use super::{Archive, index, upload};
 use crate::base::error::Result;
 use crate::base::{failpoint, fs, json};
+use crate::capture::agents;
 use crate::log::folder::{self, Folder};
 use crate::log::info;
 use crate::workspace::Workspace;
@@ -74,7 +75,8 @@ impl Archive<'_> {
 }
 
 fn erase_locally(workspace: &Workspace, ids: &BTreeSet<String>) -> Result<()> {
-    let folder = Folder(workspace);
+    let (folder, _importing) = (Folder(workspace), agents::import::lock(workspace)?);
+    ids.iter().try_for_each(|id| agents::forget(workspace, id))?;
     let _lock = folder.lock()?;
     for dir in [workspace.log_dir.clone(), folder.spare_dir()] {
         for path in folder::markdown_files(&dir, &mut |warning| workspace.warn(warning))

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::queue::{self, Task};
 use super::run::Sinks;
-use super::{commit, push, rewrite, trail};
+use super::{agents, commit, push, rewrite, trail};
 use crate::base::env::Env;
 use crate::base::error::{Error, Result};
 use crate::base::time::Time;
@@ -78,8 +78,11 @@ pub fn run(workspace: &Workspace, call: Call, failed_build: &mut Option<i32>) ->
                 Some(_lock) => rewrite::follow(workspace, &rewritten)?,
                 None => queue::push(workspace, &Task::Rewrite { rewritten })?,
             }
+            queue_capture(workspace)?;
         }
         Hook::PrePush => {
+            // First, so that what the push shares is up to date.
+            queue_capture(workspace)?;
             let remote = first("PRE_COMMIT_REMOTE_NAME").to_owned();
             let mut updates = push::parse(call.input);
             if let (true, Some(local), Some(target)) =
@@ -101,17 +104,32 @@ pub fn run(workspace: &Workspace, call: Call, failed_build: &mut Option<i32>) ->
     queue::wake_worker(workspace)
 }
 
+fn queue_capture(workspace: &Workspace) -> Result<()> {
+    if agents::any_in_use(workspace) { queue::push(workspace, &Task::Capture) } else { Ok(()) }
+}
+
+/// An agent has finished a turn, somewhere. `clone` is the one that registered the hook.
+pub fn after_agent_turn(env: Env, repo: Repo, clone: &str) -> Result<()> {
+    if clone != super::install::clone_mark(&repo) {
+        return Ok(());
+    }
+    let workspace = Workspace::open(env, repo)?;
+    queue::push(&workspace, &Task::Capture)?;
+    queue::wake_worker(&workspace)
+}
+
 fn record_head(workspace: &Workspace) -> Result<()> {
     let repo = &workspace.repo;
     let Some(head) = repo.commit("HEAD")? else { return Ok(()) };
     let (branch, changes) = (repo.branch()?, repo.changes(&head));
     rewrite::note_sources(workspace, &head, &changes)?;
     match Folder(workspace).lock_briefly()? {
-        Some(_lock) => commit::record(workspace, branch.as_deref(), &head, &changes),
+ Some(_lock) => commit::record(workspace, branch.as_deref(), &head, &changes),
         None => {
             queue::push(workspace, &Task::Commit { commit: head.id, branch: branch.as_deref().map(queue::branch_key) })
-        }
-    }
+ }
+ }?;
+queue_capture(workspace)
 }
 
 /// Does what can be done while the config is broken, and says what that means for the user.

@@ -1,5 +1,6 @@
 //! Turns what happens in a repository into drafts for the writer: commits, pushes and commands.
 
+pub mod agents;
 pub mod branch;
 pub mod commit;
 pub mod exclude;

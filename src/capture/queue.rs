@@ -28,6 +28,8 @@ pub enum Task {
     Rewrite {
         rewritten: BTreeMap<String, String>,
     },
+    /// Agents' conversations have news.
+    Capture,
     Share(Push),
     Upkeep,
 }

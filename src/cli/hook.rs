@@ -44,6 +44,15 @@ impl Args {
         static PANIC: OnceLock<String> = OnceLock::new();
         panic::set_hook(Box::new(|panic| drop(PANIC.set(panic.to_string()))));
 
+        if self.name == "agent" {
+            // Whatever it prints or returns, the agent would act on.
+            let _ = panic::catch_unwind(|| {
+                let env = Env::read().ok().filter(|env| env.get("GIT_LOGS") != Some("0"))?;
+                let repo = Repo::discover(&env).ok().filter(install::is_enabled)?;
+                hook::after_agent_turn(env, repo, self.arguments.first()?).ok()
+            });
+            return 0;
+        }
         let Some(hook) = Hook::named(&self.name) else {
             say(&format!("there is no hook {:?}; the hooks are {}", self.name, Hook::ALL.map(Hook::name).join(", ")));
             return 0;

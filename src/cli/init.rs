@@ -35,6 +35,12 @@ pub struct Args {
     /// Let agent conversations reach the git remote, summaries and comments
     #[arg(long)]
     share_transcripts: bool,
+    /// Also capture after each of an agent's turns, so that conversations without a commit are kept
+    #[arg(long)]
+    agent_hooks: bool,
+    /// Capture no AI agent's conversations
+    #[arg(long, conflicts_with = "agent_hooks")]
+    no_agents: bool,
     /// A command to run before each push, whose output goes in the build log
     #[arg(long, value_name = "CMD")]
     build: Option<String>,
@@ -55,13 +61,15 @@ impl Args {
             share: self.share,
             github: self.github,
             action: self.action,
+            agent_hooks: self.agent_hooks,
+            no_agents: self.no_agents,
         };
         let setup = setup::init(env, repo, &options)?;
         let workspace = &setup.workspace;
         if ui.json {
             let hooks: serde_json::Map<_, _> =
                 setup.hooks.iter().map(|(hook, state)| (hook.name().to_owned(), json!(state))).collect();
-            ui.print_json(&json!({"config": setup.config, "config_path": config::FILE, "backup": setup.backup, "hooks": hooks, "store": workspace.settings.store}))?;
+            ui.print_json(&json!({"config": setup.config, "config_path": config::FILE, "backup": setup.backup, "hooks": hooks, "store": workspace.settings.store, "past_conversations": setup.past_conversations}))?;
         } else {
             describe(&setup, ui);
         }
@@ -74,6 +82,11 @@ impl Args {
         }
         if let Err(error) = &setup.lfs {
             ui.warn(error.with_fix());
+        }
+        for (agent, error) in
+            setup.agent_hooks.iter().filter_map(|(agent, result)| Some((agent, result.as_ref().err()?)))
+        {
+            ui.warn(format!("{agent}'s hook is not installed: {}", error.with_fix()));
         }
         ui.warnings(workspace);
         if options.github {
@@ -113,6 +126,15 @@ fn describe(setup: &Setup, ui: &mut Ui) {
         LOCAL_STORE => "They are archived inside .git, in this clone only.".into(),
         store => format!("They are archived to {store}, by `git logs archive` and by daily upkeep."),
     });
+    for (agent, file) in setup.agent_hooks.iter().filter_map(|(agent, result)| Some((agent, result.as_ref().ok()?))) {
+        ui.line(format!("{agent} calls git-logs after each turn: {}", file.display()));
+    }
+    if setup.past_conversations > 0 {
+        ui.line(format!(
+            "Found {} with AI agents. To keep them: git logs import",
+            crate::base::text::count(setup.past_conversations, "past conversation")
+        ));
+    }
     if let Some(command) = &settings.build_command {
         let failure = if settings.build_blocks {
             "stops the push"

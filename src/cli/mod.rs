@@ -7,6 +7,7 @@ mod cleanup;
 mod doctor;
 mod filters;
 mod hook;
+mod import;
 mod init;
 mod link;
 mod list;
@@ -83,6 +84,7 @@ enum Command {
     Note(session::Note),
     Stop(session::Stop),
     Link(link::Args),
+    Import(import::Args),
     Validate(validate::Args),
     Types(types::Args),
     Archive(archive::Args),
@@ -135,6 +137,7 @@ fn dispatch(command: Command, env: Env, ui: &mut Ui) -> Exit {
         Command::Note(args) => within(env, ui, |workspace, ui| args.run(workspace, ui)),
         Command::Stop(args) => within(env, ui, |workspace, ui| args.run(workspace, ui)),
         Command::Link(args) => within(env, ui, |workspace, ui| args.run(workspace, ui)),
+        Command::Import(args) => within(env, ui, |workspace, ui| args.run(workspace, ui)),
         Command::Validate(args) => within(env, ui, |workspace, ui| args.run(workspace, ui)),
         Command::Types(args) => within(env, ui, |workspace, ui| args.run(workspace, ui)),
         Command::Archive(args) => within(env, ui, |workspace, ui| args.run(workspace, ui)),

@@ -19,6 +19,7 @@ impl Args {
             ui.print_json(&work)?;
         } else {
             let done = [
+                ("Captured", work.captured),
                 ("Shared", work.shared),
                 ("Settled", work.settled),
                 ("Archived", work.archived),
@@ -40,7 +41,7 @@ impl Args {
 pub fn work_in_background(env: Env) -> Exit {
     // Without the terminal nothing can prompt, and closing the terminal does not end the work.
     #[cfg(unix)]
-    let _ = rustix::process::setsid();
+    let _ = (rustix::process::setsid(), rustix::process::nice(10));
     let repo = Repo::discover(&env)?;
     worker::in_background(&Workspace::open(env, repo)?).map(|()| 0)
 }

@@ -36,7 +36,7 @@ impl Table {
         };
         let mut widths: Vec<_> = (0..columns).map(widest).collect();
         let limit = ui.width().unwrap_or(usize::MAX);
-        for &(column, least) in &self.shrink {
+        for &(column, least) in self.shrink.iter().filter(|(column, _)| *column < columns) {
             let excess = (widths.iter().sum::<usize>() + GAP * (columns - 1)).saturating_sub(limit);
             widths[column] = widths[column].saturating_sub(excess).max(least.min(widths[column]));
         }

@@ -149,11 +149,23 @@ pub struct Issues {
 pub struct Capture {
     /// Files whose contents stay out of logs, as gitignore patterns.
     pub exclude: Vec<String>,
+    /// How much of an agent's conversation is kept.
+    pub transcripts: Detail,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+#[schemars(inline)]
+pub enum Detail {
+    Prompts,
+    #[default]
+    Conversation,
+    Full,
 }
 
 impl Default for Capture {
     fn default() -> Self {
-        Self { exclude: vec![".env*".into(), "*.pem".into()] }
+        Self { exclude: vec![".env*".into(), "*.pem".into()], transcripts: Detail::default() }
     }
 }
 

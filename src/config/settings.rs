@@ -14,6 +14,8 @@ pub struct Settings {
     /// The one remote that logs are shared with.
     pub remote: Option<String>,
     pub summary_command: Option<String>,
+    /// Whose conversations are captured; unset means every agent's.
+    pub agents: Option<String>,
     pub share_transcripts: bool,
     pub build_command: Option<String>,
     pub build_blocks: bool,
@@ -50,6 +52,7 @@ impl Settings {
             store: text("logs.store").unwrap_or_else(|| LOCAL_STORE.into()),
             share_transcripts: flag("logs.shareTranscripts", false)?,
             remote: text("logs.remote"),
+            agents: text("logs.agents"),
             summary_command: text("logs.summaryCommand"),
             build_command: text("logs.buildCommand"),
             build_blocks: flag("logs.buildBlocks", false)?,

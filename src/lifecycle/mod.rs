@@ -2,6 +2,7 @@
 
 pub mod check;
 pub mod ci;
+pub mod conversations;
 pub mod edit;
 pub mod finish;
 pub mod retire;

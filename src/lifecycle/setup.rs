@@ -1,11 +1,14 @@
 //! `init`: the config, this clone's settings and the hooks.
 
+use std::path::PathBuf;
+
 use serde::Serialize;
 use serde_json::json;
 
 use crate::base::env::Env;
 use crate::base::error::{Error, Result};
 use crate::base::{fs, path};
+use crate::capture::agents;
 use crate::capture::hook::Hook;
 use crate::capture::install::{Installer, State};
 use crate::config::{self, ConfigFile};
@@ -29,6 +32,8 @@ pub struct Options {
     pub share: Option<String>,
     pub github: bool,
     pub action: Option<String>,
+    pub agent_hooks: bool,
+    pub no_agents: bool,
 }
 
 #[derive(Clone, Copy, PartialEq, Serialize)]
@@ -47,6 +52,9 @@ pub struct Setup {
     pub backup: Option<String>,
     pub hooks: Vec<(Hook, State)>,
     pub lfs: Result<()>,
+    /// Each agent's name, and the settings file that now has its hook.
+    pub agent_hooks: Vec<(&'static str, Result<PathBuf>)>,
+    pub past_conversations: usize,
 }
 
 /// Checks all that it can before it writes anything.
@@ -76,6 +84,7 @@ pub fn init(env: Env, repo: Repo, options: &Options) -> Result<Setup> {
     let settings = [
         ("logs.store", store.map(|store| store.url())),
         ("logs.remote", share),
+        ("logs.agents", options.no_agents.then(|| "none".into())),
         ("logs.buildCommand", options.build.clone()),
         ("logs.shareTranscripts", options.share_transcripts.then(|| "true".into())),
     ];
@@ -90,8 +99,15 @@ pub fn init(env: Env, repo: Repo, options: &Options) -> Result<Setup> {
         .map_err(|error| error.context(format!("could not create {}", workspace.log_dir.display())))?;
     let mut installer = Installer::new(&workspace.repo)?;
     let (hooks, lfs) = (installer.install(&binary, options.global_hooks)?, installer.check_lfs());
+    let sites = agents::enabled(&workspace)
+        .filter(|_| options.agent_hooks)
+        .filter_map(|agent| Some((agent.label(), agent.hook_site(&workspace.env, &workspace.repo.worktree)?)));
+    let agent_hooks = sites
+        .map(|(name, (file, event))| (name, installer.install_for_agent(&binary, &file, event).map(|()| file)))
+        .collect();
+    let past_conversations = agents::import::count_past(&workspace)?;
     journal::record(&workspace, "init", "success", json!({"config": config, "store": workspace.settings.store}));
-    Ok(Setup { workspace, config, backup, hooks, lfs })
+    Ok(Setup { workspace, config, backup, hooks, lfs, agent_hooks, past_conversations })
 }
 
 /// The workflow's text, unless there is one already and nothing asks to replace it.

@@ -7,11 +7,13 @@ use serde::Serialize;
 use serde_json::json;
 
 use super::tracker::{self, Tracker};
-use super::{retire, share};
+use super::{conversations, retire, share};
 use crate::archive::Archive;
 use crate::base::error::{Error, Result};
 use crate::base::lock::Lock;
+use crate::base::progress::Silent;
 use crate::base::{failpoint, fs};
+use crate::capture::agents::import::Scope;
 use crate::capture::queue::{self, Task};
 use crate::capture::{commit, rewrite};
 use crate::log::folder::Folder;
@@ -27,6 +29,8 @@ pub struct Work {
     pub archived: usize,
     pub removed: usize,
     pub shared: usize,
+    /// Conversations whose logs were written or extended.
+    pub captured: usize,
     /// Pending builds that got their outcome.
     pub settled: usize,
     pub on_shared_refs: usize,
@@ -49,6 +53,7 @@ pub fn sync(workspace: &Workspace) -> Result<Work> {
     let mut work = Work::default();
     {
         let _lock = Lock::wait(&workspace.state(LOCK_FILE))?;
+        queue::push(workspace, &Task::Capture)?;
         queue::schedule_upkeep(workspace)?;
         drain(workspace, &mut HashSet::new(), &mut work)?;
     }
@@ -86,9 +91,12 @@ fn refresh_index(workspace: &Workspace) -> Result<()> {
 
 /// Tries each task once. One that fails stays queued, with the reason.
 fn drain(workspace: &Workspace, tried: &mut HashSet<std::path::PathBuf>, work: &mut Work) -> Result<()> {
+    let mut has_captured = false;
     for mut queued in queue::pending(workspace)?.into_iter().filter(|queued| tried.insert(queued.file.clone())) {
         failpoint::reach("task")?;
-        match perform(workspace, &mut queued.task, work) {
+        // One capture serves all that were waiting when it began.
+        let is_served = queued.task == Task::Capture && std::mem::replace(&mut has_captured, true);
+        match if is_served { Ok(()) } else { perform(workspace, &mut queued.task, work) } {
             Ok(()) => {
                 fs::remove(&queued.file)?;
                 work.done += 1;
@@ -116,6 +124,11 @@ fn perform(workspace: &Workspace, task: &mut Task, work: &mut Work) -> Result<()
             let _lock = Folder(workspace).lock()?;
             rewrite::follow(workspace, rewritten)
         }
+        Task::Capture => {
+            let mut outcome = conversations::import(workspace, &Scope::New, false, &Silent)?;
+            work.captured += outcome.imported.len();
+            outcome.failed.pop().map_or(Ok(()), Err)
+        }
         Task::Share(push) => {
             let landed = if push.landed { Ok(true) } else { share::has_landed(workspace, push) };
             // Kept with the task, so that a later attempt neither waits nor has to ask again.
@@ -128,6 +141,7 @@ fn perform(workspace: &Workspace, task: &mut Task, work: &mut Work) -> Result<()
         Task::Upkeep => {
             // Not kept in the queue when it fails, or every commit would start it again.
             let report = retire::upkeep(workspace).and_then(|mut report| {
+                conversations::drop_finished_ledgers(workspace)?;
                 (work.archived, work.removed) =
                     (work.archived + report.archived.len(), work.removed + report.removed.len());
                 report

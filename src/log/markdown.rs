@@ -119,6 +119,12 @@ pub fn prose(text: &str, level: usize) -> String {
     out
 }
 
+/// A code block whose fence is longer than any in the text.
+pub fn block(text: &str, language: &str) -> String {
+    let fence = "`".repeat(longest_run(text, '`').max(2) + 1);
+    format!("{fence}{language}\n{}\n{fence}", text.trim_end_matches('\n'))
+}
+
 fn push_without_html(line: &str, out: &mut String) {
     let mut at = 0;
     for (start, _) in line.match_indices('<') {

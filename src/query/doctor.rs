@@ -128,6 +128,13 @@ fn examine_hook(repo: &Repo, installer: &Installer, hook: Hook, findings: &mut F
 }
 
 fn examine_workspace(workspace: &Workspace, findings: &mut Findings) -> Result<()> {
+    for warning in crate::capture::agents::sources::Seen::load(workspace)?.warnings() {
+        findings.note(
+            "agents",
+            warning,
+            "the agent may have changed its format; update git-logs, then: git logs import",
+        );
+    }
     findings.judge("config", usable_config(workspace));
     if let Some(file) = &workspace.config_file {
         file.warnings().into_iter().for_each(|warning| findings.note("config", warning, ""));

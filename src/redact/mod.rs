@@ -151,6 +151,21 @@ impl Redactor {
         text
     }
 
+    /// The first `limit` bytes, redacted. What follows is searched too, for a secret that the cut
+    /// would leave unrecognisable.
+    pub fn redact_start(&self, text: &str, limit: usize) -> String {
+        if text.len() <= limit {
+            return self.redact(text).into_owned();
+        }
+        let (mut findings, mut out) = (self.find(text), String::with_capacity(limit));
+        let end = text.floor_char_boundary(limit);
+        findings.retain(|finding| finding.range.start < end);
+        let end = findings.last().map_or(end, |last| end.max(last.range.end));
+        replace(text, 0..end, &findings, &mut out);
+        // The cut can also make a secret's shape, which a later scan would stop at.
+        self.redact(&out).into_owned()
+    }
+
     /// Redacts every string and key, and whatever is stored under a secret's name.
     /// Calls `found` with the top-level key of each secret.
     pub fn redact_fields(&self, fields: &mut Map, found: &mut dyn FnMut(&str, Class)) {

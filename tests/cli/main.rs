@@ -7,6 +7,7 @@
 )]
 #![cfg(unix)]
 
+mod agents;
 mod archive;
 mod ci;
 mod config;

@@ -32,7 +32,7 @@ pub fn run(repo: &Repo) {
     assert_eq!(repo.json("verify")["verified"], 2);
     repo.logs("validate").exits(0);
     let before = repo.logs("show --issue 42 --raw").exits(0).stdout;
-    repo.sh(r#"git worktree list --porcelain | sed -n 's/^worktree //p' | while read -r dir; do git -C "$dir" clean -qfdx 2>/dev/null; done; git gc -q --prune=now"#);
+    repo.sh(r#"git worktree list --porcelain | sed -n 's/^worktree //p' | while read -r dir; do git -C "$dir" clean -qfdx 2>/dev/null; done; git clean -qfdx :/; git gc -q --prune=now"#);
     repo.logs("restore --issue 42").exits(0);
     assert_eq!((repo.ids("--issue 42").len(), repo.logs("show --issue 42 --raw").stdout), (2, before));
     clean();

@@ -1,13 +1,15 @@
 //! Puts the hooks in place beside whatever is there, says whether they still are, and takes them
 //! out again, leaving every file as it was.
 
+mod agents;
 mod managers;
 mod script;
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
+use serde_json::json;
 
 use super::hook::Hook;
 use crate::base::error::{Error, Result};
@@ -31,6 +33,9 @@ struct Record {
     created: BTreeSet<PathBuf>,
     /// Lines added to `info/exclude`.
     excluded: BTreeSet<String>,
+    /// Agents' settings files, each with the text added to it and the mark in that text.
+    #[serde(default)]
+    agent_hooks: BTreeMap<PathBuf, (String, String)>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -58,6 +63,11 @@ pub fn is_enabled(repo: &Repo) -> bool {
     state_dir(repo).join(MARKER_FILE).exists()
 }
 
+/// Tells this clone's hook from other clones' in an agent's user-wide settings.
+pub fn clone_mark(repo: &Repo) -> String {
+    crate::base::hash::sha256(path::slashed(&path::resolve(&repo.common_dir)))[..12].to_owned()
+}
+
 pub fn recorded_binary(repo: &Repo) -> Result<Option<PathBuf>> {
     Ok(fs::read(&state_dir(repo).join(MARKER_FILE), 1 << 16)?.map(|bytes| path::from_bytes(&bytes)))
 }
@@ -78,6 +88,7 @@ impl<'a> Installer<'a> {
         };
         (record.hook_dirs, record.created) =
             (record.hook_dirs.iter().map(moved).collect(), record.created.iter().map(moved).collect());
+        record.agent_hooks = record.agent_hooks.iter().map(|(file, added)| (moved(file), added.clone())).collect();
         Ok(Self { repo, dir: repo.hooks_dir()?.components().collect(), record: Record { worktree, ..record } })
     }
 
@@ -169,6 +180,32 @@ impl<'a> Installer<'a> {
         Hook::ALL.into_iter().map(|hook| Ok((hook, self.state(hook)?))).collect()
     }
 
+    /// Has an agent call us at the end of each turn. Safe to repeat.
+    pub fn install_for_agent(&mut self, binary: &Path, file: &Path, event: &str) -> Result<()> {
+        if let Some(name) = self.in_worktree(file)
+            && !self.repo.tracked(&self.repo.worktree, &name)?.is_empty()
+        {
+            return Err(Error::new(format!("{name} is tracked by git, so it is left alone"))
+                .hint(format!("git rm --cached {name}")));
+        }
+        let mark = format!("hook agent {}", clone_mark(self.repo));
+        let command =
+            format!("{} {mark} >/dev/null 2>&1 || true", crate::base::text::shell_word(&path::slashed(binary)));
+        self.record
+            .created
+            .extend(file.ancestors().take_while(|path| path.symlink_metadata().is_err()).map(Path::to_owned));
+        if let Some((added, old)) =
+            self.record.agent_hooks.get(file).filter(|(added, _)| !added.contains(json!(command).to_string().as_str()))
+        {
+            agents::unregister(file, added, old, false)?;
+        }
+        self.exclude(file)?;
+        let added = agents::register(file, event, &command);
+        self.record.agent_hooks.extend(added.clone().ok().flatten().map(|added| (file.to_owned(), (added, mark))));
+        json::write_state(&state_dir(self.repo).join(RECORD_FILE), &self.record)?;
+        added.map(drop)
+    }
+
     /// Keeps a file that holds this machine's paths out of `git status`, and so out of commits.
     fn exclude(&mut self, file: &Path) -> Result<()> {
         let Some(name) = self.in_worktree(file) else { return Ok(()) };
@@ -203,6 +240,13 @@ impl<'a> Installer<'a> {
             script::remove_earlier_dir(dir, &mut notes);
         }
         Lefthook::uninstall(self.repo)?;
+        for (file, (added, mark)) in &self.record.agent_hooks {
+            notes.extend(
+                agents::unregister(file, added, mark, self.record.created.contains(file))
+                    .err()
+                    .map(|error| error.with_fix()),
+            );
+        }
         let exclude = self.repo.common_dir.join("info/exclude");
         if !self.record.excluded.is_empty() {
             let text = script::read(&exclude);

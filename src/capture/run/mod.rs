@@ -42,6 +42,7 @@ pub fn run(workspace: &Workspace, writer: &Writer, job: Job, sinks: Sinks) -> Re
         "repository": workspace.repository_name(),
         "branch": branch,
         "commit_sha": workspace.repo.commit("HEAD")?.map(|head| head.id),
+        "dirty": workspace.repo.has_edits().then_some(true),
     }));
     let draft = |middle: Map| Draft {
         fields: context.clone().into_iter().chain(middle).chain(job.fields.clone()).collect(),

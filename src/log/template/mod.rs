@@ -96,8 +96,7 @@ pub fn as_block(value: &Value) -> String {
         Value::String(text) => (crate::base::text::clean(text), "text"),
         other => (format!("{other:#}").into(), "json"),
     };
-    let fence = "`".repeat(markdown::longest_run(&text, '`').max(2) + 1);
-    format!("{fence}{language}\n{}\n{fence}", text.trim_end_matches('\n'))
+    markdown::block(&text, language)
 }
 
 fn broken(name: &str, cause: String) -> Error {

@@ -2,6 +2,7 @@
 //! in one step here; so nothing reaches a disk unredacted, and a refusal leaves nothing behind.
 
 mod body;
+mod insert;
 mod target;
 
 use std::path::PathBuf;
@@ -19,6 +20,7 @@ use crate::base::json::Map;
 use crate::base::{text, time};
 use crate::redact::Redactor;
 use crate::workspace::Workspace;
+pub use insert::Insert;
 use target::Target;
 
 /// A new log, or a change to the one with the same id.
@@ -117,7 +119,8 @@ impl<'a> Writer<'a> {
     fn merge(&self, mut draft: Draft) -> Result<Merged> {
         let (schema, traits) = (&self.log_type.schema, &self.log_type.traits);
         let (log_id, target) = target::resolve(self, &draft)?;
-        let old_bytes = target.read(self.workspace)?;
+        let old_bytes =
+            if draft.old.is_some() { target.read_head(self.workspace)? } else { target.read(self.workspace)? };
         let old = old_bytes
             .as_deref()
             .map(|bytes| self.existing(draft.old.map_or_else(|| Document::parse(bytes), Ok), &target))

@@ -1,10 +1,13 @@
 //! Which file a draft goes to, and under which id.
 
+use std::fs::File;
+use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use super::{Draft, Writer};
-use crate::base::error::{Error, Result};
+use crate::base::error::{Context, Error, Result};
 use crate::base::{fs, hash, path};
+use crate::log::document::HEAD_LIMIT;
 use crate::log::folder::Folder;
 use crate::log::{SIZE_LIMIT, info, schema, secrets};
 use crate::workspace::Workspace;
@@ -36,6 +39,15 @@ impl Target {
             Self::Folder(path) => Folder(workspace).read(path),
             Self::Elsewhere(path) => fs::read(path, SIZE_LIMIT),
         }
+    }
+
+    /// Enough to hold the frontmatter.
+    pub fn read_head(&self, workspace: &Workspace) -> Result<Option<Vec<u8>>> {
+        let Self::Folder(path) = self else { return self.read(workspace) };
+        let Some(file) = Folder(workspace).find(path)? else { return Ok(None) };
+        let mut head = Vec::with_capacity(1 << 16);
+        File::open(&file).and_then(|file| file.take(HEAD_LIMIT as u64).read_to_end(&mut head)).doing("read", &file)?;
+        Ok(Some(head))
     }
 
     pub fn write(&self, workspace: &Workspace, parts: &[&[u8]]) -> Result<()> {

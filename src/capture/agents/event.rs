@@ -1,0 +1,120 @@
+//! The one model of a conversation that every adapter feeds.
+
+use serde_json::Value;
+
+use crate::base::time::{self, Time};
+
+pub enum Event {
+    /// Applies to the events that follow.
+    At(Time),
+    Cwd(String),
+    Branch(String),
+    Model(String),
+    /// Whether what follows is a subagent's, in a file that mixes them.
+    Aside(bool),
+    /// A higher rank wins. With `about`, it holds only if the conversation has that message.
+    Title {
+        rank: u8,
+        text: String,
+        about: Option<String>,
+    },
+    /// An event with the id of an earlier one replaces it. Without an id, the text is the id; and
+    /// `echo` marks a second copy that the agent writes of the same message.
+    Prompt {
+        id: Option<String>,
+        text: String,
+        echo: bool,
+    },
+    Reply {
+        id: Option<String>,
+        text: String,
+    },
+    /// Something that happened to the conversation, such as a compaction.
+    Note {
+        id: Option<String>,
+        text: String,
+    },
+    Call(Call),
+    Result {
+        call: String,
+        text: String,
+        failed: bool,
+        subagent: Option<String>,
+    },
+    /// One reply's tokens, which may be reported many times over.
+    Usage {
+        id: String,
+        tokens: u64,
+    },
+    /// The running total of one file's tokens.
+    Total(u64),
+}
+
+#[derive(Default)]
+pub struct Call {
+    pub id: String,
+    pub tool: String,
+    pub command: Option<String>,
+    pub paths: Vec<String>,
+    /// Whether it changes `paths`.
+    pub edits: bool,
+    /// What else says what it was for: a pattern, a query, a description.
+    pub about: Option<String>,
+}
+
+impl Call {
+    /// Reads the argument names that the agents have in common.
+    pub fn new(id: &str, tool: &str, input: &Value, editors: &[&str]) -> Self {
+        let first = |names: &[&str]| names.iter().find_map(|name| input[*name].as_str()).map(str::to_owned);
+        let words = |list: &Value| {
+            list.as_array().map(|words| words.iter().filter_map(Value::as_str).map(str::to_owned).collect::<Vec<_>>())
+        };
+        let command = first(&["command", "cmd"]).or_else(|| match words(&input["command"])?.as_slice() {
+            [_, flag, script] if ["-c", "-lc"].contains(&flag.as_str()) => Some(script.clone()),
+            words => Some(words.join(" ")),
+        });
+        let mut paths = Vec::from_iter(first(&["file_path", "notebook_path", "absolute_path", "path", "dir_path"]));
+        paths.extend(["paths", "include"].iter().filter_map(|name| words(&input[*name])).flatten());
+        let about = first(&["pattern", "query", "url", "description", "skill", "objective", "prompt", "message"]);
+        Self { id: id.to_owned(), tool: tool.to_owned(), command, paths, edits: editors.contains(&tool), about }
+    }
+}
+
+pub fn at(timestamp: Option<&str>) -> Option<Event> {
+    time::parse(timestamp?).ok().map(Event::At)
+}
+
+/// The text of a string, or of a list of parts. An image is named, and its data left out.
+pub fn text_of(content: &Value) -> String {
+    match content {
+        Value::String(text) => text.clone(),
+        Value::Array(parts) => {
+            parts.iter().map(text_of).filter(|text| !text.is_empty()).collect::<Vec<_>>().join("\n\n")
+        }
+        Value::Object(part)
+            if part.contains_key("inlineData")
+                || content["type"].as_str().is_some_and(|kind| kind.ends_with("image")) =>
+        {
+            "[image]".into()
+        }
+        Value::Object(_) if content["thought"] != true => content["text"].as_str().unwrap_or_default().to_owned(),
+        _ => String::new(),
+    }
+}
+
+/// What is between `<tag>` and `</tag>`.
+pub fn inside<'a>(text: &'a str, tag: &str) -> Option<&'a str> {
+    Some(text.split_once(&format!("<{tag}>"))?.1.split_once(&format!("</{tag}>"))?.0.trim())
+}
+
+/// The text without these elements, which the agent put there and the user did not.
+pub fn without_elements(mut text: String, tags: &[&str]) -> String {
+    for tag in if text.contains('<') { tags } else { &[] } {
+        let (open, close) = (format!("<{tag}>"), format!("</{tag}>"));
+        while let Some((start, length)) = text.find(&open).and_then(|start| Some((start, text[start..].find(&close)?)))
+        {
+            text.replace_range(start..start + length + close.len(), "");
+        }
+    }
+    text
+}

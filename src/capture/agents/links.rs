@@ -1,0 +1,146 @@
+//! Which commits a conversation made. Being recent is not enough: the commit must have been made in
+//! its worktree, and be one that it ran itself or the first to take in a file that it edited.
+
+use std::collections::{BTreeSet, HashMap};
+
+use super::ledger::{Key, Ledger, key};
+use super::sources::Worktrees;
+use crate::base::error::Result;
+use crate::base::process::Process;
+use crate::base::time::Time;
+use crate::capture::trail::Trail;
+use crate::git::Commit;
+use crate::log::scan;
+use crate::log::types::Types;
+use crate::workspace::Workspace;
+
+/// An edit that stays uncommitted for longer was probably thrown away.
+pub const REACH_SECONDS: i64 = 7 * 86_400;
+/// How long a `git commit` whose end is not yet on record may take.
+const COMMIT_SECONDS: i64 = 120;
+
+struct Made {
+    id: String,
+    time: i64,
+    files: BTreeSet<String>,
+}
+
+/// The commits made in each worktree since some time, oldest first.
+pub struct History<'a> {
+    workspace: &'a Workspace,
+    worktrees: &'a Worktrees,
+    since: Time,
+    made: HashMap<Key, Vec<Made>>,
+    trail: Trail,
+}
+
+impl<'a> History<'a> {
+    pub fn new(workspace: &'a Workspace, worktrees: &'a Worktrees) -> Result<Self> {
+        Ok(Self { workspace, worktrees, since: Time::MAX_UTC, made: HashMap::new(), trail: Trail::whole(workspace)? })
+    }
+
+    /// From each worktree's reflog, which knows what was made there and what only arrived.
+    fn reach_back(&mut self, since: Time) {
+        if since >= self.since {
+            return;
+        }
+        self.since = since - chrono::TimeDelta::days(7);
+        for root in self.worktrees.roots.iter().filter(|root| root.is_dir()) {
+            let mut git = Process::from(self.workspace.env.command_outside_hook("git"));
+            git.current_dir(root).env("GIT_NO_LAZY_FETCH", "1").args([
+                "log",
+                "--walk-reflogs",
+                "--grep-reflog=^commit",
+                "-z",
+                "--name-only",
+                "--no-renames",
+                "--no-relative",
+            ]);
+            git.args([
+                "--no-show-signature",
+                "--format=%x01%H %ct",
+                &format!("--since={}", crate::base::time::format(self.since)),
+                "HEAD",
+                "--",
+            ]);
+            let made = |record: &str| {
+                let mut parts = record.split('\0').map(|part| part.trim_start_matches('\n'));
+                let (id, time) = parts.next()?.split_once(' ')?;
+                Some(Made { id: id.to_owned(), time: time.parse().ok()?, files: parts.map(str::to_owned).collect() })
+            };
+            // An unborn branch has no reflog.
+            self.made.insert(
+                key(&root.to_string_lossy()),
+                git.text().unwrap_or_default().rsplit('\x01').filter_map(made).collect(),
+            );
+        }
+    }
+
+    /// Adds newly found commits to the ledger, with the branch and issues of their sessions.
+    pub fn link(&mut self, ledger: &mut Ledger, types: &Types) {
+        let Some((start, _)) = ledger
+            .span
+            .filter(|_| !ledger.edits.is_empty() || !ledger.commit_calls.is_empty())
+        else {
+            return;
+        };
+        self.reach_back(start);
+        let mut found = BTreeSet::new();
+        for made in ledger.worktrees.iter().filter_map(|worktree| self.made.get(worktree)) {
+            let first = |from: i64, to: i64, test: &dyn Fn(&Made) -> bool| {
+                made.iter()
+                    .enumerate()
+                    .find(|(_, commit)| (from..=to).contains(&commit.time) && test(commit))
+                    .map(|(at, _)| at)
+            };
+            let edits = ledger.edits.values().filter_map(|(time, files)| Some((time.as_ref()?.timestamp(), files)));
+            let by_edit = edits.flat_map(|(time, files)| {
+                files
+                    .iter()
+                    .filter_map(move |file| first(time, time + REACH_SECONDS, &|commit| commit.files.contains(file)))
+            });
+            let calls = ledger.commit_calls.values().map(|(start, end)| {
+                (start.timestamp(), end.map_or(start.timestamp() + COMMIT_SECONDS, |end| end.timestamp()))
+            });
+            let by_call = calls.filter_map(|(start, end)| first(start, end, &|_| true));
+            let by_output = ledger
+                .printed_commits
+                .iter()
+                .filter_map(|short| first(0, i64::MAX, &|commit| commit.id.starts_with(short)));
+            found.extend(by_edit.chain(by_call).chain(by_output).map(|at| (made[at].time, at, &made[at].id)));
+        }
+        for (.., id) in found {
+            if !ledger.made.contains(id) {
+ledger.made.push(id.clone());
+}
+// Each time, because a commit may be found before its hook has written the session.
+            for session in self
+                .trail
+                .logs_of(id)
+                .iter()
+                .filter_map(|path| scan::one(&self.workspace.log_dir, path, types, &mut |_| {}).ok().flatten())
+            {
+                ledger.issues.extend(session.issue_number.filter(|issue| !ledger.issues.contains(issue)));
+                ledger.branches.extend(session.branch.filter(|branch| !ledger.branches.contains(branch)));
+            }
+        }
+    }
+
+    /// The ledger's commits as they are called now: one that was rewritten gives way to its successor.
+    pub fn current(&self, ledger: &Ledger) -> Result<Vec<Commit>> {
+        let lines: Vec<_> = ledger.made.iter().map(|id| (id, self.trail.related([id.clone()].into(), true))).collect();
+        let all: Vec<_> = lines.iter().flat_map(|(_, line)| line).map(String::as_str).collect();
+        if all.is_empty() {
+            return Ok(Vec::new());
+        }
+        let repo = &self.workspace.repo;
+        let abandoned = repo.commits(&[&all[..], &["--not", "--branches", "--remotes", "HEAD"]].concat())?;
+        let mut ids = Vec::new();
+        for (first, line) in &lines {
+            let is_live = |id: &&String| !abandoned.iter().any(|commit| commit.id == **id);
+            let id = [*first].into_iter().chain(line).find(is_live).unwrap_or(first).as_str();
+            ids.extend((!ids.contains(&id)).then_some(id));
+        }
+        repo.commits(&[&["--no-walk=unsorted"], &ids[..]].concat())
+    }
+}

@@ -1,0 +1,324 @@
+//! Takes a source's new events into the ledger: each is redacted, then cut, then rendered, once.
+
+use std::collections::HashMap;
+use std::fs::File;
+use std::io::{BufWriter, Read, Seek, SeekFrom, Write};
+use std::path::{Path, PathBuf};
+
+use super::event::{Call, Event};
+use super::ledger::{Cursor, Item, Key, Kind, Ledger, key};
+use super::records::Records;
+use super::sources::{Source, Worktrees};
+use crate::base::error::{Context, Result};
+use crate::base::{fs, hash, text};
+use crate::capture::exclude::{self, Exclude};
+use crate::config::Detail;
+use crate::log::markdown;
+use crate::redact::Redactor;
+
+const RESULT_BYTES: usize = 800;
+const RESULT_LINES: usize = 16;
+/// Of a message, and of a result when the config asks for full output.
+const LONGEST_TEXT: usize = 4 << 20;
+const LISTED_COMMANDS: usize = 100;
+/// The subagent of records that are mixed into the main file.
+const INLINE: Key = 1;
+
+pub struct Renderer<'a> {
+    pub redactor: &'a Redactor,
+    pub exclude: &'a Exclude,
+    pub worktrees: &'a Worktrees,
+    pub detail: Detail,
+}
+
+/// One pass over one source.
+struct Pass<'a> {
+    with: &'a Renderer<'a>,
+    ledger: &'a mut Ledger,
+    cursor: Cursor,
+    subagent: Key,
+    /// Where the agent started, which its paths are shown from if that is no worktree here.
+    start: PathBuf,
+    positions: HashMap<Key, usize>,
+    blocks: BufWriter<File>,
+    end: u64,
+}
+
+impl Renderer<'_> {
+    /// Gives the number of lines that could not be read.
+    pub fn take_in(&self, ledger: &mut Ledger, source: &Source) -> Result<usize> {
+        if ledger.detail != self.detail {
+            (ledger.detail, ledger.cursors) = (self.detail, Default::default());
+        }
+        let (file, blocks) = (key(&source.file.to_string_lossy()), ledger.blocks());
+        let cursor = ledger
+            .cursors
+            .remove(&file)
+            .filter(|cursor| print(&source.file, cursor.offset).is_ok_and(|now| now == cursor.print));
+        let blocks = fs::in_dir(&ledger.dir, || File::options().append(true).create(true).open(&blocks))
+            .doing("write", &blocks)?;
+        let mut pass = Pass {
+            with: self,
+            cursor: cursor.unwrap_or_default(),
+            subagent: source.header.subagent.as_deref().map_or(0, key),
+            start: self.worktrees.directory_of(&source.header).or(source.header.cwd.clone()).unwrap_or_default(),
+            positions: ledger.items.iter().enumerate().map(|(position, item)| (item.0, position)).collect(),
+            end: blocks.metadata()?.len(),
+            blocks: BufWriter::with_capacity(1 << 16, blocks),
+            ledger,
+        };
+        pass.enter(&pass.start.join(&pass.cursor.cwd));
+        let (mut records, mut events) = (Records::open(&source.file, pass.cursor.offset)?, Vec::new());
+        while records.next(&mut |record| source.agent.read(record, &mut events)).doing("read", &source.file)? {
+            events.drain(..).try_for_each(|event| pass.take(event, source))?;
+        }
+        pass.blocks.flush()?;
+        if records.can_resume {
+            pass.ledger.cursors.insert(
+                file,
+                Cursor { offset: records.offset, print: print(&source.file, records.offset)?, ..pass.cursor },
+            );
+        }
+        Ok(records.unreadable)
+    }
+}
+
+fn print(file: &Path, offset: u64) -> Result<String> {
+    let (mut file, mut bytes) = (File::open(file)?, Vec::new());
+    for start in [0, offset.saturating_sub(4096)] {
+        file.seek(SeekFrom::Start(start))?;
+        (&mut file).take(offset.min(4096)).read_to_end(&mut bytes)?;
+    }
+    Ok(hash::sha256(bytes))
+}
+
+impl Pass<'_> {
+    fn is_main(&self) -> bool {
+        self.subagent == 0 && !self.cursor.aside
+    }
+
+    /// At most `limit` bytes, with no half of a secret at the cut.
+    fn safe(&self, text: &str, limit: usize) -> String {
+        let window = &text[..text.floor_char_boundary(limit + 8192)];
+        self.with.redactor.redact_start(&text::clean(window), limit)
+    }
+
+    fn line(&self, text: &str, limit: usize) -> String {
+        text::one_line(&self.safe(text, limit))
+    }
+
+    fn enter(&mut self, cwd: &Path) {
+        self.ledger.worktrees.extend(self.with.worktrees.holding(cwd).map(|root| key(&root.to_string_lossy())));
+    }
+
+    fn take(&mut self, event: Event, source: &Source) -> Result<()> {
+        match event {
+            Event::At(time) => {
+                self.cursor.time = Some(time);
+                self.ledger.span =
+                    Some(self.ledger.span.map_or((time, time), |(first, last)| (first.min(time), last.max(time))));
+            }
+            Event::Cwd(cwd) => {
+                let relative =
+                    Path::new(&cwd).strip_prefix(&self.start).map_or(cwd.as_str().into(), Path::to_string_lossy);
+                if relative != self.cursor.cwd {
+                    self.cursor.cwd = self.with.redactor.redact(&relative).into_owned();
+                    self.enter(Path::new(&cwd));
+                }
+            }
+            Event::Branch(name) if !["", "HEAD"].contains(&name.as_str()) && !self.ledger.branches.contains(&name) => {
+                let name = self.line(&name, 300);
+                self.ledger.branches.extend((!self.ledger.branches.contains(&name)).then_some(name));
+            }
+            Event::Model(model) if self.is_main() && self.ledger.model.as_ref() != Some(&model) => {
+                self.ledger.model = Some(self.line(&model, 100))
+            }
+            Event::Branch(_) | Event::Model(_) => {}
+            Event::Aside(aside) => self.cursor.aside = aside,
+            Event::Title { rank, text, about } => self.title(rank, &text, about.as_deref().map(key)),
+            Event::Prompt { id, text, echo } => {
+                if self.is_main() && !self.ledger.titles.iter().any(|(rank, ..)| *rank == 0) && text.trim() != "[image]"
+                {
+                    self.title(0, text.trim().trim_start_matches("[image]").trim_start(), None);
+                }
+                self.message(Kind::Prompt, id, &text, echo)?;
+            }
+            Event::Reply { id, text } => self.message(Kind::Reply, id, &text, false)?,
+            Event::Note { id, text } => self.message(Kind::Note, id, &text, false)?,
+            Event::Call(call) => self.call(call, source)?,
+            Event::Result { call, text, failed, subagent } => {
+                self.result(key(&format!("call {call}")), &text, failed, subagent)?
+            }
+            Event::Usage { id, tokens } => {
+                let known = self.ledger.usage.entry(key(&id)).or_default();
+                *known = tokens.max(*known);
+            }
+            Event::Total(total) => {
+                let totals = self.ledger.totals.entry(self.subagent).or_default();
+                totals.extend((totals.last() < Some(&total)).then_some(total));
+            }
+        }
+        Ok(())
+    }
+
+    fn title(&mut self, rank: u8, text: &str, about: Option<Key>) {
+        let text = self.line(text.lines().find(|line| !line.trim().is_empty()).unwrap_or_default(), 100);
+        if !text.is_empty() && self.subagent == 0 {
+            self.ledger.titles.retain(|(own, _, own_about)| (*own, *own_about) != (rank, about));
+            self.ledger.titles.push((rank, text, about));
+        }
+    }
+
+    /// For an event without an id: its text, and how many of the same came before it in this file.
+    fn key_by_text(&mut self, text: &str, echo: bool) -> Key {
+        let repeats = self.cursor.repeats.entry(key(text) ^ u64::from(echo)).or_default();
+        *repeats += 1;
+        key(text).wrapping_add(u64::from(*repeats))
+    }
+
+    fn message(&mut self, kind: Kind, id: Option<String>, text: &str, echo: bool) -> Result<()> {
+        let text = text.trim();
+        if text.is_empty() || (self.with.detail == Detail::Prompts && kind != Kind::Prompt) {
+            return Ok(());
+        }
+        let own = id.map_or_else(|| self.key_by_text(&format!("{kind:?} {text}"), echo), |id| key(&id));
+        let block = match kind {
+            Kind::Note => format!("*{}*", markdown::plain(&self.line(text, 300))),
+            _ => markdown::prose(&self.safe(text, LONGEST_TEXT), 3),
+        };
+        self.put(own, kind, &block)
+    }
+
+    /// From the top of its worktree, or else from where the agent started.
+    fn shown(&self, path: &str) -> PathBuf {
+        let path = self.start.join(&self.cursor.cwd).join(path);
+        let path: PathBuf = path.components().collect();
+        path.strip_prefix(self.with.worktrees.holding(&path).unwrap_or(&self.start)).unwrap_or(&path).to_owned()
+    }
+
+    fn call(&mut self, call: Call, source: &Source) -> Result<()> {
+        let own = if call.id.is_empty() {
+            self.key_by_text(&format!("{} {:?}", call.tool, call.about), false)
+        } else {
+            key(&format!("call {}", call.id))
+        };
+        let paths: Vec<_> = call.paths.iter().map(|path| self.shown(path)).collect();
+        let is_private = |word: &str| word.contains(['.', '/']) && self.with.exclude.matches(&self.shown(word));
+        let private_command = call.command.as_deref().is_some_and(|command| exclude::words(command).any(is_private));
+        if private_command || paths.iter().any(|path| self.with.exclude.matches(path)) {
+            self.ledger.withheld.insert(own);
+        }
+        let paths: Vec<_> = paths.iter().map(|path| self.line(&crate::base::path::slashed(path), 500)).collect();
+        // It cannot have happened after the file was last written, whatever the record's clock says.
+        let time = self.cursor.time.map(|time| time.min(source.modified));
+        if call.edits {
+            self.ledger.edits.insert(own, (time, paths.clone()));
+        }
+        if let Some(time) = time.filter(|_| call.command.as_deref().is_some_and(runs_git_commit)) {
+            self.ledger.commit_calls.entry(own).or_insert((time, None));
+        }
+        if self.with.detail == Detail::Prompts {
+            return Ok(());
+        }
+        // Such a command may hold the very contents of the file.
+        let command = call.command.as_deref().map(|command| {
+            if private_command { "(a command that names an excluded file)".into() } else { self.line(command, 200) }
+        });
+        if let Some(command) = command.clone().filter(|command| {
+            self.ledger.commands.len() < LISTED_COMMANDS && !private_command && !self.ledger.commands.contains(command)
+        }) {
+            self.ledger.commands.push(command);
+        }
+        let about = call.about.as_deref().filter(|_| command.is_none()).map(|about| self.line(about, 160));
+        let details: Vec<_> = command
+            .into_iter()
+            .chain(about)
+            .chain(paths.into_iter().take(8))
+            .map(|detail| markdown::code(&detail))
+            .collect();
+        let block = format!("- **{}** {}", markdown::plain(&self.line(&call.tool, 80)), details.join(" "));
+        self.put(own, Kind::Call, block.trim_end())
+    }
+
+    fn result(&mut self, call: Key, text: &str, failed: bool, subagent: Option<String>) -> Result<()> {
+        self.ledger.spawned_by.extend(subagent.map(|subagent| (key(&subagent), call)));
+        if failed {
+            self.ledger.edits.remove(&call);
+        }
+        if let Some((_, end)) = self.ledger.commit_calls.get_mut(&call) {
+            *end = self.cursor.time;
+            // As in `[main 1a2b3c4] Subject`.
+            let printed = text.lines().filter_map(|line| {
+                line.trim_start_matches("Output: ").strip_prefix('[')?.split_once("] ")?.0.rsplit(' ').next()
+            });
+            self.ledger.printed_commits.extend(
+                printed
+                    .filter(|id| (7..=64).contains(&id.len()) && id.bytes().all(|digit| digit.is_ascii_hexdigit()))
+                    .map(str::to_owned),
+            );
+        }
+        let text = text.trim_matches('\n');
+        if self.with.detail == Detail::Prompts || text.trim().is_empty() {
+            return Ok(());
+        }
+        let (bytes, lines) =
+            if self.with.detail == Detail::Full { (LONGEST_TEXT, usize::MAX) } else { (RESULT_BYTES, RESULT_LINES) };
+        let shown = if self.ledger.withheld.contains(&call) {
+            "(left out: capture.exclude)".into()
+        } else {
+            self.safe(text, bytes)
+        };
+        // A search prints `file:line`, for excluded files too.
+        let is_public = |line: &&str| {
+            !line.split_once(':').is_some_and(|(file, _)| {
+                file.contains('.') && !file.contains(' ') && self.with.exclude.matches(Path::new(file))
+            })
+        };
+        let kept: Vec<_> = shown.lines().filter(is_public).take(lines).collect();
+        let total = memchr::memchr_iter(b'\n', text.as_bytes()).count() + 1;
+        let clipped = if kept.len() < total || text.len() > bytes { ", clipped" } else { "" };
+        let (label, code) = (if failed { "Failed" } else { "Result" }, markdown::block(&kept.join("\n"), "text"));
+        self.put(
+            !call,
+            Kind::Result,
+            &format!(
+                "<details><summary>{label}: {}{clipped}</summary>\n\n{code}\n\n</details>",
+                text::count(total, "line")
+            ),
+        )
+    }
+
+    /// Replaces an earlier block with the same key only by a longer one: agents trim old messages.
+    fn put(&mut self, own: Key, kind: Kind, block: &str) -> Result<()> {
+        let (block, known) = (self.with.redactor.redact(block), self.positions.get(&own).copied());
+        let size = block.len() as u32;
+        if known.is_some_and(|position| self.ledger.items[position].5 >= size) {
+            return Ok(());
+        }
+        self.blocks.write_all(block.as_bytes())?;
+        match known {
+            Some(position) => (self.ledger.items[position].4, self.ledger.items[position].5) = (self.end, size),
+            None => {
+                let subagent = if self.subagent == 0 && self.cursor.aside { INLINE } else { self.subagent };
+                self.positions.insert(own, self.ledger.items.len());
+                self.ledger.items.push(Item(
+                    own,
+                    kind,
+                    subagent,
+                    self.cursor.time.map(|time| time.timestamp()),
+                    self.end,
+                    size,
+                ));
+            }
+        }
+        self.end += u64::from(size);
+        Ok(())
+    }
+}
+
+fn runs_git_commit(command: &str) -> bool {
+    command.split(['&', ';', '|', '\n']).any(|part| {
+        let mut words = part.split_whitespace().skip_while(|word| *word != "git").skip(1);
+        words.find(|word| !word.starts_with('-') && !word.contains(['=', '/', '.'])) == Some("commit")
+    })
+}

@@ -1,5 +1,6 @@
 #!/bin/sh
-# Builds git-logs and installs it with its manual, without root.
+# Installs git-logs with its manual and completions, without root: a release's binary if there is
+# one for this source and this system, or else one that it builds.
 set -eu
 
 usage() {
@@ -34,6 +35,34 @@ source=$(cd "$(dirname "$0")" && pwd)
 { mkdir -p "$prefix/bin" && [ -w "$prefix/bin" ]; } || fail "cannot write to $prefix/bin" "choose another folder with --prefix"
 prefix=$(cd "$prefix" && pwd)
 
+# Where this source's release would be, if it is an unchanged checkout of a tag from GitHub.
+release_address() {
+    [ -e "$source/.git" ] && [ -z "$(git -C "$source" status --porcelain)" ] &&
+        tag=$(git -C "$source" describe --tags --exact-match --match 'v*') &&
+        git -C "$source" remote get-url origin |
+        sed -n "s|\.git$||; s|^.*[/@]github\.com[:/]\(.*\)|https://github.com/\1/releases/download/$tag|p"
+}
+
+checksum() {
+    if command -v sha256sum >/dev/null; then sha256sum; else shasum -a 256; fi | cut -d' ' -f1
+}
+
+download() {
+    release=${GIT_LOGS_RELEASE-$(release_address 2>/dev/null || true)}
+    { [ -n "$release" ] && command -v curl >/dev/null; } || return 1
+    name=git-logs-$(uname -s)-$(uname -m)
+    downloads=$(mktemp -d)
+    trap 'rm -rf "$downloads"' EXIT
+    program=$downloads/$name
+    for file in SHA256SUMS "$name"; do
+        curl --fail --silent --location --connect-timeout 20 --output "$downloads/$file" "$release/$file" || return 1
+    done
+    grep -qxF "$(checksum <"$program")  $name" "$downloads/SHA256SUMS" ||
+        fail "$release/$name does not match its checksum" "to build from source instead: GIT_LOGS_RELEASE= ./install.sh"
+    # It may need a newer C library than this system has.
+    chmod 755 "$program" && "$program" --version >/dev/null 2>&1
+}
+
 build() {
     command -v cargo >/dev/null || fail "cargo is not on PATH" "install Rust 1.95 or later, with rustup"
     echo "Building git-logs. The first build takes several minutes." >&2
@@ -49,53 +78,16 @@ install_program() {
     mv -f "$prefix/bin/git-logs.new" "$prefix/bin/git-logs"
     echo "Installed $prefix/bin/git-logs"
     "$prefix/bin/git-logs" man --install
-}
-
-step() {
-    printf '\n$ %s\n' "$1"
-    sh -c "$1" 2>&1
-}
-
-# With a home of its own, so that none of your settings, hooks or files take part.
-run_demo() (
-    scratch=$(mktemp -d)
-    trap 'rm -rf "$scratch"' EXIT
-    for name in $(env | sed -n 's/^\(GIT_[A-Z0-9_]*\)=.*/\1/p') XDG_CONFIG_HOME CLAUDE_CONFIG_DIR CODEX_HOME GEMINI_CLI_HOME; do
-        unset "$name"
+    for pair in bash:bash-completion/completions/git-logs zsh:zsh/site-functions/_git-logs fish:fish/vendor_completions.d/git-logs.fish; do
+        mkdir -p "$(dirname "$prefix/share/${pair#*:}")"
+        "$prefix/bin/git-logs" completions "${pair%%:*}" >"$prefix/share/${pair#*:}"
     done
-    export HOME="$scratch" PATH="$prefix/bin:$PATH" GIT_CONFIG_NOSYSTEM=1 GIT_PAGER=cat
-    git config --global user.name Demo
-    git config --global user.email demo@example.com
-    git config --global init.defaultBranch main
-    git config --global push.default current
-    git init -q --bare "$scratch/origin.git"
-    git init -q "$scratch/app"
-    cd "$scratch/app"
-    git remote add origin ../origin.git
+}
 
-    step "git logs init"
-    git add .fractary
-    GIT_LOGS=0 git commit -qm "Set up git-logs"
-    GIT_LOGS=0 git push -q
-    step "git switch -qc fix/42-login"
-    echo "redirect once" >login.txt
-    git add login.txt
-    step "git commit -qm 'Stop the login redirect loop'"
-    step "git logs note 'The cookie had the wrong path. Tested with DB_PASSWORD=tulip7.'"
-    step "git push -q"
-    step "git logs list"
-    step "git logs show \$(git logs status --json | sed -n 's/.*\"log_id\": \"\\(.*\\)\".*/\\1/p')"
-    step "git logs archive --issue 42 && git logs verify"
-    step "git clean -qfdx && git gc -q --prune=now && git logs restore --issue 42"
-    step "git logs why login.txt:1"
-    git logs sync >/dev/null
-    printf '\nThat was a scratch repository, now removed. In one of your own, run: git logs init\n'
-)
-
-build
+download || build
 install_program
 if $demo; then
-    run_demo
+    PATH=$prefix/bin:$PATH "$source/demo/run" "$prefix/share/git-logs/demo-report.html"
 fi
 case :$users_path: in
     *:"$prefix/bin":*) ;;

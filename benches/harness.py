@@ -7,7 +7,7 @@ import statistics
 import subprocess
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
@@ -70,7 +70,7 @@ def sandbox() -> Iterator[Sandbox]:
         yield Sandbox(Path(root))
 
 
-def medians(contenders: dict[str, Callable[[], float]], rounds: int) -> dict[str, float]:
+def medians(contenders: Mapping[str, Callable[[], float]], rounds: int) -> dict[str, float]:
     """Takes turns, so that the machine's moods fall on all alike. The first round only warms up."""
     os.sync()
     times: dict[str, list[float]] = {name: [] for name in contenders}

@@ -4,9 +4,17 @@ import sys
 
 import archive
 import commit
+import query
 import redaction
+import transcripts
 
-BENCHMARKS = {"commit": commit.main, "archive": archive.main, "redaction": redaction.main}
+BENCHMARKS = {
+    "commit": commit.main,
+    "archive": archive.main,
+    "redaction": redaction.main,
+    "transcripts": transcripts.main,
+    "query": query.main,
+}
 
 if __name__ == "__main__":
     names = sys.argv[1:] or list(BENCHMARKS)

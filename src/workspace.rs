@@ -51,6 +51,10 @@ impl Workspace {
         Self::assemble(env, repo, config_file, root, project, state_dir)
     }
 
+    pub fn default_report(&self) -> PathBuf {
+        self.repo.common_dir.join("git-logs-report.html")
+    }
+
     /// For queueing work while the config is broken. Nothing may be logged through it.
     pub fn without_config(env: Env, repo: Repo) -> Result<Self> {
         let (root, state_dir) = (repo.worktree.clone(), state_dir(&repo));

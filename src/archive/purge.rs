@@ -11,7 +11,7 @@ use crate::base::error::Result;
 use crate::base::{failpoint, fs, json};
 use crate::capture::agents;
 use crate::log::folder::{self, Folder};
-use crate::log::info;
+use crate::log::{cache, info};
 use crate::workspace::Workspace;
 
 const PENDING_FILE: &str = "purging.json";
@@ -87,6 +87,8 @@ fn erase_locally(workspace: &Workspace, ids: &BTreeSet<String>) -> Result<()> {
         }
     }
     folder.sweep();
+    cache::forget(workspace)?;
+    fs::remove(&workspace.default_report())?;
     for backup in std::fs::read_dir(workspace.state(index::BACKUP_DIR)).into_iter().flatten().flatten() {
         let text = std::fs::read(backup.path()).unwrap_or_default();
         if ids.iter().any(|id| memchr::memmem::find(&text, id.as_bytes()).is_some()) {

@@ -124,12 +124,12 @@ fn record_head(workspace: &Workspace) -> Result<()> {
     let (branch, changes) = (repo.branch()?, repo.changes(&head));
     rewrite::note_sources(workspace, &head, &changes)?;
     match Folder(workspace).lock_briefly()? {
- Some(_lock) => commit::record(workspace, branch.as_deref(), &head, &changes),
+        Some(_lock) => commit::record(workspace, branch.as_deref(), &head, &changes),
         None => {
             queue::push(workspace, &Task::Commit { commit: head.id, branch: branch.as_deref().map(queue::branch_key) })
- }
- }?;
-queue_capture(workspace)
+        }
+    }?;
+    queue_capture(workspace)
 }
 
 /// Does what can be done while the config is broken, and says what that means for the user.

@@ -88,6 +88,7 @@ impl Args {
         if matches.is_empty() {
             explain_nothing(workspace, filtered_from, filter.needs_archive(), ui);
         }
+        ui.page(workspace);
         if self.format == Format::Summary {
             return summary(&catalog, &matches, ui);
         }

@@ -4,6 +4,7 @@
 mod archive;
 mod ci;
 mod cleanup;
+mod completions;
 mod doctor;
 mod filters;
 mod hook;
@@ -13,13 +14,17 @@ mod link;
 mod list;
 mod man;
 mod outcome;
+mod pager;
 mod purge;
 #[cfg(test)]
 mod reference;
+mod report;
 mod restore;
 mod run;
+mod search;
 mod session;
 mod show;
+mod stats;
 mod status;
 mod summarize;
 mod sync;
@@ -77,7 +82,10 @@ enum Command {
     Doctor(doctor::Args),
     List(list::Args),
     Show(show::Args),
+    Search(search::Args),
     Why(why::Args),
+    Stats(stats::Args),
+    Report(report::Args),
     Write(write::Args),
     Run(run::Args),
     Start(session::Start),
@@ -96,6 +104,7 @@ enum Command {
     Sync(sync::Args),
     Ci(ci::Args),
     Hook(hook::Args),
+    Completions(completions::Args),
     Man(man::Args),
     #[command(hide = true)]
     Worker,
@@ -138,6 +147,10 @@ fn dispatch(command: Command, env: Env, ui: &mut Ui) -> Exit {
         Command::Stop(args) => within(env, ui, |workspace, ui| args.run(workspace, ui)),
         Command::Link(args) => within(env, ui, |workspace, ui| args.run(workspace, ui)),
         Command::Import(args) => within(env, ui, |workspace, ui| args.run(workspace, ui)),
+        Command::Search(args) => within(env, ui, |workspace, ui| args.run(workspace, ui)),
+        Command::Stats(args) => within(env, ui, |workspace, ui| args.run(workspace, ui)),
+        Command::Report(args) => within(env, ui, |workspace, ui| args.run(workspace, ui)),
+        Command::Completions(args) => args.run(ui),
         Command::Validate(args) => within(env, ui, |workspace, ui| args.run(workspace, ui)),
         Command::Types(args) => within(env, ui, |workspace, ui| args.run(workspace, ui)),
         Command::Archive(args) => within(env, ui, |workspace, ui| args.run(workspace, ui)),

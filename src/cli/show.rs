@@ -41,6 +41,9 @@ impl Args {
         if let (Some(issue), true) = (&self.issue, rows.is_empty()) {
             ui.note(format!("No logs of {}.", issue.label()));
         }
+        if !self.raw {
+            ui.page(workspace);
+        }
         let (mut code, mut documents) = (0, Vec::new());
         for row in rows {
             let bytes = match catalog.contents(row) {

@@ -10,6 +10,7 @@ use indicatif::{ProgressBar, ProgressStyle};
 use serde::Serialize;
 
 use super::Exit;
+use super::pager::Pager;
 use crate::base::error::{Error, Kind, Result};
 use crate::base::progress::Progress;
 use crate::base::text;
@@ -26,6 +27,24 @@ pub const NAME: Style = AnsiColor::Cyan.on_default();
 /// After this many, warnings are only counted.
 const WARNING_LIMIT: usize = 20;
 
+/// Styles text, on any thread.
+#[derive(Clone, Copy)]
+pub struct Painter {
+    pub colour: bool,
+}
+
+impl Painter {
+    pub fn style(self, style: Style) -> Style {
+        if self.colour { style } else { PLAIN }
+    }
+
+    /// Text for one line of a result, in a style if colour is on.
+    pub fn paint(self, style: Style, text: impl Display) -> String {
+        let (style, text) = (self.style(style), text.to_string().replace(['\n', '\r', '\t'], " "));
+        format!("{style}{}{style:#}", text::clean(&text))
+    }
+}
+
 pub struct Ui {
     pub json: bool,
     out: BufWriter<Box<dyn Write>>,
@@ -33,6 +52,8 @@ pub struct Ui {
     printed: bool,
     /// The first failure to write a result. Later output is dropped.
     broken: Option<io::Error>,
+    /// With the messages for stderr, which wait until it has left the screen.
+    pager: Option<(Pager, String)>,
 }
 
 impl Ui {
@@ -44,6 +65,7 @@ impl Ui {
             colour,
             printed: false,
             broken: None,
+            pager: None,
         }
     }
 
@@ -53,10 +75,27 @@ impl Ui {
         io::stdout().is_terminal().then_some(size.unwrap_or(80))
     }
 
-    /// Text for one line of a result, in a style if colour is on.
+    /// Sends what follows through git's pager, on a terminal.
+    pub fn page(&mut self, workspace: &Workspace) {
+        if let Some((pager, input)) =
+            (io::stdout().is_terminal() && !self.json).then(|| Pager::start(workspace)).flatten()
+        {
+            self.out = BufWriter::new(Box::new(input));
+            self.pager = Some((pager, String::new()));
+        }
+    }
+
+    /// Whether the reader has gone.
+    pub fn is_closed(&self) -> bool {
+        self.broken.is_some()
+    }
+
+    pub fn painter(&self) -> Painter {
+        Painter { colour: self.colour }
+    }
+
     pub fn paint(&self, style: Style, text: impl Display) -> String {
-        let text = text::clean(&text.to_string().replace(['\n', '\r', '\t'], " ")).into_owned();
-        if self.colour && style != PLAIN { format!("{style}{text}{style:#}") } else { text }
+        self.painter().paint(style, text)
     }
 
     /// Exactly these bytes. Anything from outside must have gone through [`Ui::paint`].
@@ -91,8 +130,11 @@ impl Ui {
 
     fn aside(&mut self, style: Style, label: &str, message: impl Display) {
         let _ = self.out.flush();
-        let message = message.to_string();
-        let _ = writeln!(anstream::stderr(), "{style}{label}{style:#}{}", text::clean(&message));
+        let message = format!("{style}{label}{style:#}{}\n", text::clean(&message.to_string()));
+        match &mut self.pager {
+            Some((_, waiting)) => waiting.push_str(&message),
+            None => _ = write!(anstream::stderr(), "{message}"),
+        }
     }
 
     /// Something to know that is not the result.
@@ -129,6 +171,11 @@ impl Ui {
 
     /// A closed pipe is no error: the reader has all that it wanted.
     pub fn finish(mut self, result: Exit) -> u8 {
+        if let Some((pager, waiting)) = self.pager.take() {
+            self.out = BufWriter::new(Box::new(io::stdout()));
+            pager.wait();
+            let _ = write!(anstream::stderr(), "{waiting}");
+        }
         let code = result.unwrap_or_else(|error| {
             if self.json && !self.printed {
                 let _ = self.print_json(&serde_json::json!({"status": "error", "error": error.message, "details": error.details, "hints": error.hints}));

@@ -221,11 +221,11 @@ impl Repo {
     }
 
     /// Whether tracked files differ from HEAD.
-pub fn has_edits(&self) -> bool {
-    self.git(["--no-optional-locks", "status", "--porcelain", "--untracked-files=no"]).run().is_ok_and(|lines| !lines.is_empty())
-}
+    pub fn has_edits(&self) -> bool {
+        self.git(["status", "--porcelain", "--untracked-files=no"]).run().is_ok_and(|lines| !lines.is_empty())
+    }
 
-/// Whether tracked files differ from HEAD, or untracked ones lie about.
+    /// Whether tracked files differ from HEAD, or untracked ones lie about.
     pub fn is_dirty(&self) -> Result<bool> {
         Ok(!self.git(["status", "--porcelain"]).run()?.is_empty())
     }

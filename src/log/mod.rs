@@ -1,5 +1,6 @@
 //! Logs: their format, their types, the folder they live in, and the one writer.
 
+pub mod cache;
 pub mod document;
 pub mod folder;
 pub mod info;

@@ -6,6 +6,7 @@ use std::path::Path;
 
 use rayon::prelude::*;
 
+use super::cache;
 use super::document::{self, HEAD_LIMIT, Parts};
 use super::folder::{self, Folder};
 use super::info::{self, LogInfo};
@@ -20,24 +21,30 @@ const FIRST_READ: usize = 4096;
 /// Every log in the folder. A malformed one is skipped with a warning.
 pub fn local(workspace: &Workspace, types: &Types) -> Vec<LogInfo> {
     let paths = folder::markdown_files(&workspace.log_dir, &mut |warning| workspace.warn(warning));
-    read_all(workspace, types, &workspace.log_dir, &paths)
+    cache::scan(workspace, types, &paths, |path| read(workspace, types, &workspace.log_dir, path))
 }
 
-/// The logs of which only the spare copy is left.
-pub fn missing(workspace: &Workspace, types: &Types) -> Vec<LogInfo> {
-    let folder = Folder(workspace);
-    read_all(workspace, types, &folder.spare_dir(), &folder.missing())
+/// The logs in the folder, and those of which only the spare copy is left.
+pub fn local_and_missing(workspace: &Workspace, types: &Types) -> (Vec<LogInfo>, Vec<LogInfo>) {
+    let spare_dir = Folder(workspace).spare_dir();
+    let (local, mut paths) =
+        rayon::join(|| local(workspace, types), || folder::markdown_files(&spare_dir, &mut |_| {}));
+    // Both are sorted.
+    let mut present = local.iter().peekable();
+    paths.retain(|path| {
+        while present.next_if(|log| log.path < *path).is_some() {}
+        present.peek().is_none_or(|log| log.path != *path) && workspace.log_dir.join(path).symlink_metadata().is_err()
+    });
+    let missing = paths.par_iter().filter_map(|path| read(workspace, types, &spare_dir, path).0).collect();
+    (local, missing)
 }
 
-fn read_all(workspace: &Workspace, types: &Types, dir: &Path, paths: &[String]) -> Vec<LogInfo> {
-    let read = |path: &String| {
-        let mut warn = |warning| workspace.warn(format!("{}: {warning}", workspace.shown(path)));
-        one(dir, path, types, &mut warn).unwrap_or_else(|error| {
-            workspace.warn(format!("skipped {}: {}", workspace.shown(path), error.with_fix()));
-            None
-        })
-    };
-    paths.par_iter().with_min_len(64).filter_map(read).collect()
+fn read(workspace: &Workspace, types: &Types, dir: &Path, path: &str) -> cache::Reading {
+    let mut warnings = Vec::new();
+    let log = one(dir, path, types, &mut |warning| warnings.push(format!("{}: {warning}", workspace.shown(path))));
+    warnings.extend(log.as_ref().err().map(|error| format!("skipped {}: {}", workspace.shown(path), error.with_fix())));
+    warnings.iter().for_each(|warning| workspace.warn(warning));
+    (log.ok().flatten(), warnings.is_empty())
 }
 
 /// `None` for another tool's file.

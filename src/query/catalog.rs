@@ -1,6 +1,8 @@
 //! Every log that this clone can reach, one row each, wherever its bytes are.
 
 use std::collections::HashSet;
+use std::fs::File;
+use std::io::Read;
 use std::sync::OnceLock;
 
 use serde::Serialize;
@@ -54,17 +56,14 @@ pub struct Catalog<'a> {
 }
 
 impl<'a> Catalog<'a> {
+    fn empty(workspace: &'a Workspace) -> Self {
+        let (local, missing, shared) = Default::default();
+        Self { workspace, types: Types::new(workspace), local, missing, shared, remote: OnceLock::new(), archive: None }
+    }
+
     pub fn local(workspace: &'a Workspace) -> Self {
-        let types = Types::new(workspace);
-        Self {
-            workspace,
-            local: scan::local(workspace, &types),
-            missing: Vec::new(),
-            shared: Vec::new(),
-            remote: OnceLock::new(),
-            archive: None,
-            types,
-        }
+        let empty = Self::empty(workspace);
+        Self { local: scan::local(workspace, &empty.types), ..empty }
     }
 
     pub fn all(workspace: &'a Workspace) -> Result<Self> {
@@ -73,7 +72,7 @@ impl<'a> Catalog<'a> {
 
     /// The archive alone.
     pub fn archived(workspace: &'a Workspace) -> Result<Self> {
-        Ok(Self { local: Vec::new(), archive: Some(Archive::read(workspace)?), ..Self::local(workspace) })
+        Ok(Self { archive: Some(Archive::read(workspace)?), ..Self::empty(workspace) })
     }
 
     pub fn open(workspace: &'a Workspace, all: bool) -> Result<Self> {
@@ -81,9 +80,10 @@ impl<'a> Catalog<'a> {
     }
 
     pub fn with(archive: Archive<'a>) -> Result<Self> {
-        let (local, mut shared) = (Self::local(archive.workspace), shared::cached(archive.workspace)?);
+        let (empty, mut shared) = (Self::empty(archive.workspace), shared::cached(archive.workspace)?);
         shared.retain(|shared| !archive.index.bars_from_sharing(&shared.log, &shared.sha256));
-        Ok(Self { missing: scan::missing(archive.workspace, &local.types), shared, archive: Some(archive), ..local })
+        let (local, missing) = scan::local_and_missing(archive.workspace, &empty.types);
+        Ok(Self { local, missing, shared, archive: Some(archive), ..empty })
     }
 
     /// Asks the stores that are across a network, for when a log was not found without them.
@@ -162,6 +162,20 @@ impl<'a> Catalog<'a> {
         self.find(name)?.ok_or_else(|| {
             Error::new(format!("there is no log {name:?}")).hint("to see what there is: git logs list --all")
         })
+    }
+
+    /// At most `limit` bytes.
+    pub fn start_of(&self, row: Row, limit: usize) -> Result<Vec<u8>> {
+        let file =
+            (row.place == Place::Local).then(|| File::open(self.workspace.log_dir.join(&row.log.path)).ok()).flatten();
+        let Some(file) = file else {
+            let mut bytes = self.contents(row)?;
+            bytes.truncate(limit);
+            return Ok(bytes);
+        };
+        let mut bytes = Vec::with_capacity(limit.min(row.log.size as usize + 1));
+        file.take(limit as u64).read_to_end(&mut bytes)?;
+        Ok(bytes)
     }
 
     pub fn contents(&self, row: Row) -> Result<Vec<u8>> {

@@ -6,7 +6,7 @@ use crate::base::issue::Issue;
 use crate::base::time::Time;
 use crate::log::types::{ARCHIVED, StatusClass};
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Filter {
     pub log_type: Option<String>,
     /// A type's own status, a class of statuses, or `archived`.
@@ -19,12 +19,19 @@ pub struct Filter {
 }
 
 impl Filter {
+    pub fn is_empty(&self) -> bool {
+        *self == Self::default()
+    }
+
     pub fn needs_archive(&self) -> bool {
         self.all || self.status.as_deref().is_some_and(|status| status.eq_ignore_ascii_case(ARCHIVED))
     }
 
     /// Keeps the rows that match. A type or a status that nothing could have is an error.
     pub fn apply<'a>(&self, catalog: &Catalog, mut rows: Vec<Row<'a>>) -> Result<Vec<Row<'a>>> {
+        if self.is_empty() {
+            return Ok(rows);
+        }
         let types = &catalog.types;
         let log_type = self.log_type.as_deref().map(|name| {
             types

@@ -206,11 +206,13 @@ impl Importer<'_> {
             return Ok(None);
         }
         let mut draft = Draft { old, is_new: true, ..Draft::new(fields) };
-// A field that is new goes where it would have been from the start.
-if let Some(old) = &mut draft.old {
-    let places = std::iter::once("log_type").chain(draft.fields.keys().map(String::as_str)).map(|key| (key.to_owned(), json!(null)));
-    old.fields = places.chain(std::mem::take(&mut old.fields)).collect();
-}
+        // A field that is new goes where it would have been from the start.
+        if let Some(old) = &mut draft.old {
+            let places = std::iter::once("log_type")
+                .chain(draft.fields.keys().map(String::as_str))
+                .map(|key| (key.to_owned(), json!(null)));
+            old.fields = places.chain(std::mem::take(&mut old.fields)).collect();
+        }
         let log = if self.dry_run { writer.prepare(draft)? } else { writer.write_with_insert(draft, &insert)? };
         ledger.written = Some(print);
         Ok(Some(Conversation {

@@ -78,9 +78,7 @@ impl<'a> History<'a> {
 
     /// Adds newly found commits to the ledger, with the branch and issues of their sessions.
     pub fn link(&mut self, ledger: &mut Ledger, types: &Types) {
-        let Some((start, _)) = ledger
-            .span
-            .filter(|_| !ledger.edits.is_empty() || !ledger.commit_calls.is_empty())
+        let Some((start, _)) = ledger.span.filter(|_| !ledger.edits.is_empty() || !ledger.commit_calls.is_empty())
         else {
             return;
         };
@@ -111,9 +109,9 @@ impl<'a> History<'a> {
         }
         for (.., id) in found {
             if !ledger.made.contains(id) {
-ledger.made.push(id.clone());
-}
-// Each time, because a commit may be found before its hook has written the session.
+                ledger.made.push(id.clone());
+            }
+            // Each time, because a commit may be found before its hook has written the session.
             for session in self
                 .trail
                 .logs_of(id)

@@ -19,7 +19,7 @@ const END: u64 = 2 << 20;
 pub struct Insert<'a> {
     pub heading: &'a str,
     /// The sections that come before it.
-pub below: &'a [&'a str],
+    pub below: &'a [&'a str],
     /// Writes text that is redacted already.
     pub fill: &'a dyn Fn(&mut dyn Write) -> Result<()>,
 }
@@ -64,10 +64,17 @@ impl Writer<'_> {
         let log = self.prepare(draft)?;
         let path = log.log_path().ok_or_else(|| Error::new("a conversation can only be written to the log folder"))?;
         let mut fences = Fences::default();
-let is_later = |line: &str| markdown::heading(line).is_some_and(|(level, name)| level == 2 && !insert.below.contains(&name));
-let at: usize = log.body.split_inclusive('\n').take_while(|line| fences.feed(line) || !is_later(line.trim_end())).map(str::len).sum();
-let (above, below) = log.body.split_at(log.body[..at].strip_suffix("\n\n").map_or(at, |_| at - 1));
-Folder(self.workspace).write_with(path, false, |out| {
+        let is_later = |line: &str| {
+            markdown::heading(line).is_some_and(|(level, name)| level == 2 && !insert.below.contains(&name))
+        };
+        let at: usize = log
+            .body
+            .split_inclusive('\n')
+            .take_while(|line| fences.feed(line.trim_end()) || !is_later(line.trim_end()))
+            .map(str::len)
+            .sum();
+        let (above, below) = log.body.split_at(log.body[..at].strip_suffix("\n\n").map_or(at, |_| at - 1));
+        Folder(self.workspace).write_with(path, false, |out| {
             out.write_all([log.header.as_str(), above, &insert.opening()].concat().as_bytes())?;
             (insert.fill)(out)?;
             Ok(out.write_all((insert.closing() + below).as_bytes())?)

@@ -95,6 +95,7 @@ impl Repo {
             ("GIT_CONFIG_NOSYSTEM", "1".into()),
             ("GIT_CEILING_DIRECTORIES", root.display().to_string()),
             ("GIT_EDITOR", "true".into()),
+            ("GIT_PAGER", "cat".into()),
             ("GIT_LOGS_TEST_NOW", NOW.into()),
         ];
         Self {

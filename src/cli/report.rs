@@ -1,0 +1,58 @@
+use std::path::PathBuf;
+
+use serde_json::json;
+
+use super::Exit;
+use super::filters::Filters;
+use super::ui::Ui;
+use crate::base::error::{Context, Error};
+use crate::base::fs::{self, Staged};
+use crate::base::text;
+use crate::query::catalog::Catalog;
+use crate::query::report;
+use crate::workspace::Workspace;
+
+/// Write one HTML page with figures, a timeline for each issue, and the logs
+///
+/// The page needs no network. It holds the logs' text, agents' conversations included, so share it
+/// as you would them.
+#[derive(clap::Args)]
+#[command(after_help = "Examples:\n  git logs report\n  git logs report --all --issue 42 --output /tmp/42.html")]
+pub struct Args {
+    /// The file to write, or - for standard output [default: git-logs-report.html in .git]
+    #[arg(long, short, value_name = "FILE")]
+    output: Option<PathBuf>,
+    #[command(flatten)]
+    filters: Filters,
+}
+
+impl Args {
+    pub fn run(self, workspace: &Workspace, ui: &mut Ui) -> Exit {
+        let filter = self.filters.resolve(workspace)?;
+        let catalog = Catalog::open(workspace, filter.needs_archive())?;
+        let rows = filter.apply(&catalog, catalog.rows())?;
+        if self.output.as_ref().is_some_and(|output| output.as_os_str() == "-") {
+            let mut page = Vec::new();
+            report::write(&catalog, &rows, &mut page)?;
+            ui.raw(page);
+            return Ok(0);
+        }
+        // By default out of the work tree, where `git add -A` would publish it.
+        let file = self.output.map_or_else(|| workspace.default_report(), |output| workspace.env.cwd.join(output));
+        if file.symlink_metadata().is_ok_and(|own| !own.is_file())
+            || file.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("md"))
+        {
+            return Err(Error::new(format!("{} is not a file that a report may replace", file.display()))
+                .hint("name an .html file, or - for standard output"));
+        }
+        Staged::write(fs::parent(&file), |out| report::write(&catalog, &rows, out))
+            .and_then(|staged| staged.replace(&file))
+            .doing("write", &file)?;
+        if ui.json {
+            ui.print_json(&json!({"path": file.to_string_lossy(), "logs": rows.len()}))?;
+        } else {
+            ui.line(format!("Wrote a report of {} to {}", text::count(rows.len(), "log"), file.display()));
+        }
+        Ok(0)
+    }
+}

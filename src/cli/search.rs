@@ -1,0 +1,156 @@
+use std::fmt::Write;
+
+use serde_json::{Value, json};
+
+use super::Exit;
+use super::filters::Filters;
+use super::ui::{BAD, DIM, GOOD, NAME, Painter, Ui};
+use crate::log::info;
+use crate::query::catalog::Place;
+use crate::query::search::{self, Hit, Query};
+use crate::workspace::Workspace;
+
+/// Find lines in logs, by regular expression
+///
+/// Exits 1 if nothing matches. With --all, only the archived and shared logs that the filters
+/// leave are downloaded.
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  git logs search -i 'timed? ?out'
+  git logs search -F 'error[E0502]' -C 2 --type build --since 2w
+  git logs search -l cookie --all")]
+pub struct Args {
+    /// A regular expression, in ripgrep's syntax
+    pattern: String,
+    /// Take the pattern as plain text
+    #[arg(short = 'F', long)]
+    fixed_strings: bool,
+    /// Match capitals and small letters alike
+    #[arg(short, long)]
+    ignore_case: bool,
+    /// Show this many lines around each match
+    #[arg(short = 'C', long, value_name = "N", default_value_t = 0)]
+    context: u16,
+    /// Print only the paths of the logs that match
+    #[arg(short = 'l', long)]
+    files_with_matches: bool,
+    #[command(flatten)]
+    filters: Filters,
+}
+
+impl Args {
+    pub fn run(self, workspace: &Workspace, ui: &mut Ui) -> Exit {
+        let filter = self.filters.resolve(workspace)?;
+        let style = Layout {
+            painter: ui.painter(),
+            headings: ui.width().is_some(),
+            breaks: self.context > 0,
+            paths_only: self.files_with_matches,
+        };
+        let query = Query {
+            pattern: &self.pattern,
+            fixed: self.fixed_strings,
+            ignore_case: self.ignore_case,
+            context: if style.paths_only { 0 } else { self.context.into() },
+            first_only: style.paths_only,
+            locate: style.painter.colour,
+        };
+        let (mut found, mut failed, mut logs, json) = (0, false, Vec::new(), ui.json);
+        ui.page(workspace);
+        let render = |hit: Hit| {
+            if json {
+                (String::new(), as_json(workspace, &hit, style.paths_only))
+            } else {
+                (style.text(workspace, &hit), Value::Null)
+            }
+        };
+        search::search(workspace, &filter, &query, render, |result| {
+            match result {
+                Ok((_, log)) if json => logs.push(log),
+                Ok((text, _)) => {
+                    ui.raw(if found == 0 { "" } else { style.separator() });
+                    ui.raw(text);
+                }
+                Err(error) => {
+                    failed = true;
+                    ui.error(&error);
+                    return true;
+                }
+            }
+            found += 1;
+            !ui.is_closed()
+        })?;
+        if json {
+            ui.print_json(&json!({"logs": logs}))?;
+        } else if found == 0 && style.headings {
+            ui.note(if filter.needs_archive() {
+                "No match."
+            } else {
+                "No match in the local logs. For the archive too, add --all."
+            });
+        }
+        Ok(u8::from(found == 0 || failed))
+    }
+}
+
+fn as_json(workspace: &Workspace, hit: &Hit, paths_only: bool) -> Value {
+    let mut log = json!({"log_id": info::id_of(hit.path), "path": workspace.shown(hit.path), "location": hit.place});
+    if !paths_only {
+        log["lines"] = hit
+            .lines
+            .iter()
+            .map(|line| json!({"line": line.number, "text": line.text, "match": line.is_match}))
+            .collect();
+    }
+    log
+}
+
+/// As ripgrep's: under headings on a terminal, and `path:line:text` for a program.
+#[derive(Clone, Copy)]
+struct Layout {
+    painter: Painter,
+    headings: bool,
+    breaks: bool,
+    paths_only: bool,
+}
+
+impl Layout {
+    fn separator(self) -> &'static str {
+        match self {
+            Self { paths_only: true, .. } => "",
+            Self { headings: true, .. } => "\n",
+            Self { breaks: true, .. } => "--\n",
+            _ => "",
+        }
+    }
+
+    fn text(self, workspace: &Workspace, hit: &Hit) -> String {
+        let (paint, mut out) = (self.painter, String::new());
+        let path = paint.paint(NAME, workspace.shown(hit.path));
+        if self.paths_only {
+            return path + "\n";
+        } else if self.headings {
+            let place = if hit.place == Place::Local { String::new() } else { format!(" ({})", hit.place.name()) };
+            let _ = writeln!(out, "{path}{}", paint.paint(DIM, place));
+        }
+        let (mut next, [number, found]) = (None, [GOOD, BAD.bold()].map(|style| paint.style(style)));
+        for line in &hit.lines {
+            if self.breaks && next.is_some_and(|next| next != line.number) {
+                out.push_str("--\n");
+            }
+            next = Some(line.number + 1);
+            let (mark, mut at) = (if line.is_match { ":" } else { "-" }, 0);
+            if !self.headings {
+                out.extend([&path, mark]);
+            }
+            let _ = write!(out, "{number}{}{number:#}{mark}", line.number);
+            for span in &line.spans {
+                let _ = write!(out, "{}{found}{}{found:#}", &line.text[at..span.start], &line.text[span.clone()]);
+                at = span.end;
+            }
+            out.extend([&line.text[at..], "\n"]);
+        }
+        out
+    }
+}

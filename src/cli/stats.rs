@@ -1,0 +1,99 @@
+use super::Exit;
+use super::filters::Filters;
+use super::table::Table;
+use super::ui::{DIM, NAME, PLAIN, Ui};
+use crate::base::text;
+use crate::query::catalog::Catalog;
+use crate::query::stats::{self, Effort};
+use crate::workspace::Workspace;
+
+/// Rows of each table. `--json` has them all.
+const SHOWN: usize = 10;
+
+/// Show time, commits, tokens, pass rates, recurring errors, flaky tests and storage
+#[derive(clap::Args)]
+#[command(after_help = "Examples:\n  git logs stats --since 4w\n  git logs stats --all --json")]
+pub struct Args {
+    #[command(flatten)]
+    filters: Filters,
+}
+
+impl Args {
+    pub fn run(self, workspace: &Workspace, ui: &mut Ui) -> Exit {
+        let filter = self.filters.resolve(workspace)?;
+        let catalog = Catalog::open(workspace, filter.needs_archive())?;
+        let stats = stats::stats(&catalog, &filter.apply(&catalog, catalog.rows())?);
+        if ui.json {
+            return ui.print_json(&stats).map(|()| 0);
+        }
+        ui.page(workspace);
+        let total = &stats.total;
+        ui.line(format!(
+            "{}; {} with {}, {} of work and {} tokens.",
+            text::count(stats.logs, "log"),
+            text::count(total.sessions, "session"),
+            text::count(total.commits, "commit"),
+            text::duration(total.seconds),
+            text::thousands(total.tokens)
+        ));
+        let effort = |own: &Effort| {
+            [
+                own.name.clone(),
+                own.sessions.to_string(),
+                text::duration(own.seconds),
+                own.commits.to_string(),
+                text::thousands(own.tokens),
+            ]
+        };
+        let headers = |first| [first, "SESSIONS", "TIME", "COMMITS", "TOKENS"];
+        table(ui, headers("ISSUE"), stats.by_issue.iter().map(effort));
+        table(ui, headers("WEEK"), stats.by_week.iter().rev().map(effort));
+        table(ui, headers("MODEL"), stats.by_model.iter().map(effort));
+        let seconds = |seconds: Option<f64>| {
+            seconds.map_or("-".into(), |seconds| {
+                if seconds < 10.0 { format!("{seconds:.1} s") } else { text::duration(seconds as u64) }
+            })
+        };
+        let runs = stats.runs.iter().map(|runs| {
+            let rate = format!("{:.0}%", (runs.pass_rate * 100.0).floor());
+            [
+                runs.log_type.into(),
+                runs.passed.to_string(),
+                runs.failed.to_string(),
+                rate,
+                seconds(runs.median_seconds),
+                seconds(runs.longest_seconds),
+            ]
+        });
+        table(ui, ["RUNS", "PASSED", "FAILED", "RATE", "MEDIAN", "LONGEST"], runs);
+        let errors = stats
+            .recurring_errors
+            .iter()
+            .map(|error| [error.message.clone(), error.logs.to_string(), error.last_log_id.clone()]);
+        table(ui, ["RECURRING ERROR", "LOGS", "LAST IN"], errors);
+        let flaky = stats.flaky_tests.iter().map(|test| {
+            [test.test.clone(), test.commit.chars().take(7).collect(), test.passed.to_string(), test.failed.to_string()]
+        });
+        table(ui, ["FLAKY TEST", "COMMIT", "PASSED", "FAILED"], flaky);
+        let archived = |bytes| if catalog.archive.is_some() { text::bytes(bytes) } else { "see --all".into() };
+        let storage = stats.storage.iter().map(|own| {
+            [own.log_type.clone(), own.logs.to_string(), text::bytes(own.bytes), archived(own.archived_bytes)]
+        });
+        table(ui, ["STORAGE", "LOGS", "SIZE", "IN THE ARCHIVE"], storage);
+        Ok(0)
+    }
+}
+
+fn table<const N: usize>(ui: &mut Ui, headers: [&str; N], rows: impl ExactSizeIterator<Item = [String; N]>) {
+    let (count, mut table) = (rows.len(), Table::new(&headers).shrinking(&[(0, 20)]));
+    rows.take(SHOWN).for_each(|row| {
+        table.row(row.into_iter().enumerate().map(|(column, cell)| (if column == 0 { NAME } else { PLAIN }, cell)))
+    });
+    if count > 0 {
+        ui.raw("\n");
+        table.print(ui);
+    }
+    if count > SHOWN {
+        ui.painted_line(ui.paint(DIM, format!("and {} more, in --json", count - SHOWN)));
+    }
+}

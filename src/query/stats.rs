@@ -1,0 +1,210 @@
+//! Figures over a set of logs.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+
+use rayon::prelude::*;
+use serde::Serialize;
+
+use super::catalog::{Catalog, Row};
+use super::measure::Measure;
+use crate::base::issue::Issue;
+use crate::log::types::StatusClass;
+
+/// How many recurring errors are kept.
+const ERRORS: usize = 20;
+
+#[derive(Serialize)]
+pub struct Stats {
+    pub logs: usize,
+    pub total: Effort,
+    pub by_issue: Vec<Effort>,
+    /// By ISO week of a session's start.
+    pub by_week: Vec<Effort>,
+    pub by_model: Vec<Effort>,
+    pub runs: Vec<Runs>,
+    pub recurring_errors: Vec<Recurring>,
+    pub flaky_tests: Vec<Flaky>,
+    pub storage: Vec<Storage>,
+}
+
+#[derive(Serialize)]
+pub struct Effort {
+    pub name: String,
+    pub sessions: usize,
+    /// Time in which any of the sessions was running, so overlaps count once.
+    pub seconds: u64,
+    pub commits: usize,
+    pub tokens: u64,
+}
+
+#[derive(Serialize)]
+pub struct Runs {
+    pub log_type: &'static str,
+    pub passed: usize,
+    pub failed: usize,
+    pub pass_rate: f64,
+    pub median_seconds: Option<f64>,
+    pub longest_seconds: Option<f64>,
+}
+
+#[derive(Serialize)]
+pub struct Recurring {
+    pub message: String,
+    pub logs: usize,
+    pub last_log_id: String,
+}
+
+#[derive(Serialize)]
+pub struct Flaky {
+    pub test: String,
+    pub commit: String,
+    pub passed: usize,
+    pub failed: usize,
+}
+
+#[derive(Default, Serialize)]
+pub struct Storage {
+    pub log_type: String,
+    pub logs: usize,
+    pub bytes: u64,
+    /// In the stores, after compression.
+    pub archived_bytes: u64,
+}
+
+pub fn stats(catalog: &Catalog, rows: &[Row]) -> Stats {
+    let mut measures: Vec<_> = rows.par_iter().filter_map(|row| Measure::of(catalog, *row)).collect();
+    measures.sort_by_key(|measure| (measure.log.date, &measure.log.path));
+    let sessions: Vec<_> = measures.iter().filter(|measure| measure.log.log_type == "session").collect();
+    let mut by_issue = grouped(&sessions, |measure| measure.log.issues().map(Issue::to_string).collect());
+    by_issue.sort_by_key(|effort| std::cmp::Reverse((effort.seconds, effort.commits)));
+    let mut by_model = grouped(&sessions, |measure| Vec::from_iter(measure.model.clone()));
+    by_model.sort_by_key(|effort| std::cmp::Reverse(effort.tokens));
+    Stats {
+        logs: rows.len(),
+        total: effort("total".into(), &sessions),
+        by_issue,
+        by_week: grouped(&sessions, |measure| {
+            Vec::from_iter(measure.log.date.map(|date| date.format("%G-W%V").to_string()))
+        }),
+        by_model,
+        runs: ["build", "test"].into_iter().filter_map(|log_type| runs(log_type, &measures)).collect(),
+        recurring_errors: recurring(&measures),
+        flaky_tests: flaky(&measures),
+        storage: storage(catalog, rows),
+    }
+}
+
+fn grouped(sessions: &[&Measure], names: impl Fn(&Measure) -> Vec<String>) -> Vec<Effort> {
+    let mut groups = BTreeMap::<_, Vec<_>>::new();
+    for session in sessions {
+        names(session).into_iter().for_each(|name| groups.entry(name).or_default().push(*session));
+    }
+    groups.into_iter().map(|(name, sessions)| effort(name, &sessions)).collect()
+}
+
+/// `sessions` are oldest first.
+fn effort(name: String, sessions: &[&Measure]) -> Effort {
+    let (mut seconds, mut reached) = (0_u64, i64::MIN);
+    for session in sessions {
+        let length = session.seconds.unwrap_or(0.0) as i64;
+        let new = session.log.date.map_or(length, |date| {
+            let (from, end) = (date.timestamp().max(reached), date.timestamp().saturating_add(length));
+            reached = reached.max(end);
+            end.saturating_sub(from)
+        });
+        seconds = seconds.saturating_add(new.max(0).unsigned_abs());
+    }
+    Effort {
+        name,
+        sessions: sessions.len(),
+        seconds,
+        commits: sessions.iter().flat_map(|session| &session.log.commits).collect::<BTreeSet<_>>().len(),
+        tokens: sessions.iter().map(|session| session.tokens).fold(0, u64::saturating_add),
+    }
+}
+
+fn runs(log_type: &'static str, measures: &[Measure]) -> Option<Runs> {
+    let finished = || measures.iter().filter(|measure| measure.log.log_type == log_type && measure.passed().is_some());
+    let (count, passed) =
+        (finished().count(), finished().filter(|run| run.class == Some(StatusClass::Completed)).count());
+    let mut seconds: Vec<_> = finished().filter_map(|run| run.seconds).collect();
+    seconds.sort_unstable_by(f64::total_cmp);
+    let middle = |at: usize| seconds.get(at / 2).copied();
+    (count > 0).then(|| Runs {
+        log_type,
+        passed,
+        failed: count - passed,
+        pass_rate: passed as f64 / count as f64,
+        median_seconds: middle(seconds.len().saturating_sub(1))
+            .zip(middle(seconds.len()))
+            .map(|(low, high)| low.midpoint(high)),
+        longest_seconds: seconds.last().copied(),
+    })
+}
+
+fn recurring(measures: &[Measure]) -> Vec<Recurring> {
+    // Counts, ports and times differ between two sightings of one error. A code such as E0502 does not.
+    let shape = |message: &str| {
+        let words = message.split_inclusive(|c: char| !c.is_alphanumeric());
+        words.map(|word| if word.starts_with(|c: char| c.is_ascii_digit()) { "#" } else { word }).collect::<String>()
+    };
+    let mut seen = HashMap::<_, (usize, &str, &str)>::new();
+    for measure in measures {
+        for (shape, message) in
+            measure.errors.iter().map(|message| (shape(message), message)).collect::<HashMap<_, _>>()
+        {
+            let entry = seen.entry(shape).or_default();
+            *entry = (entry.0 + 1, message, &measure.log.log_id);
+        }
+    }
+    let mut errors: Vec<_> = seen.into_values().filter(|(logs, ..)| *logs > 1).collect();
+    errors.sort_unstable_by_key(|(logs, message, _)| (std::cmp::Reverse(*logs), *message));
+    errors
+        .into_iter()
+        .take(ERRORS)
+        .map(|(logs, message, last)| Recurring { message: message.into(), logs, last_log_id: last.into() })
+        .collect()
+}
+
+/// Logs name only the tests that failed. So a test passed in a run of the same command on the same
+/// commit that succeeded, or that names all of its failures and not this one.
+fn flaky(measures: &[Measure]) -> Vec<Flaky> {
+    let mut groups = BTreeMap::<_, Vec<_>>::new();
+    for run in measures.iter().filter(|run| run.log.log_type == "test" && !run.dirty && run.passed().is_some()) {
+        run.log
+            .commits
+            .first()
+            .into_iter()
+            .for_each(|commit| groups.entry((commit, &run.suite)).or_default().push(run));
+    }
+    let mut flaky = Vec::new();
+    for ((commit, suite), runs) in groups.into_iter().filter(|(_, runs)| runs.len() > 1) {
+        let mut failures = BTreeMap::<_, usize>::new();
+        for run in runs.iter().filter(|run| run.passed() == Some(false)) {
+            let names = if run.failures.is_empty() { BTreeSet::from([suite]) } else { run.failures.iter().collect() };
+            names.into_iter().for_each(|name| *failures.entry(name).or_default() += 1);
+        }
+        for (test, failed) in failures {
+            let has_passed = |run: &&&Measure| {
+                run.passed() == Some(true) || (test != suite && run.names_all_failures && !run.failures.contains(test))
+            };
+            let passed = runs.iter().filter(has_passed).count();
+            flaky.extend((passed > 0).then(|| Flaky { test: test.clone(), commit: commit.clone(), passed, failed }));
+        }
+    }
+    flaky
+}
+
+fn storage(catalog: &Catalog, rows: &[Row]) -> Vec<Storage> {
+    let mut types = BTreeMap::<_, Storage>::new();
+    for Row { log, .. } in rows {
+        let own = types
+            .entry(&log.log_type)
+            .or_insert_with(|| Storage { log_type: log.log_type.clone(), ..Storage::default() });
+        let versions = catalog.archive.iter().flat_map(|archive| archive.index.versions(&log.path));
+        (own.logs, own.bytes) = (own.logs + 1, own.bytes.saturating_add(log.size));
+        own.archived_bytes =
+            versions.map(|entry| entry.compressed_size_bytes).fold(own.archived_bytes, u64::saturating_add);
+    }
+    types.into_values().collect()
+}

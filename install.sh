@@ -78,7 +78,7 @@ install_program() {
     mv -f "$prefix/bin/git-logs.new" "$prefix/bin/git-logs"
     echo "Installed $prefix/bin/git-logs"
     "$prefix/bin/git-logs" man --install
-    for pair in bash:bash-completion/completions/git-logs zsh:zsh/site-functions/_git-logs fish:fish/vendor_completions.d/git-logs.fish; do
+    for pair in bash:bash-completion/completions/git-logs zsh:zsh/site-functions/_git-logs fish:fish/vendor_conf.d/git-logs.fish; do
         mkdir -p "$(dirname "$prefix/share/${pair#*:}")"
         "$prefix/bin/git-logs" completions "${pair%%:*}" >"$prefix/share/${pair#*:}"
     done

@@ -15,6 +15,7 @@ def main() -> None:
         with sandbox() as box:
             repo = box.repo("repo", "git logs init && echo x > a && git add a && git commit -qm Work && git logs sync")
             plant_logs(repo, count, 2000)
+            repo.sh(f"git logs list --json | grep 'total.: {count + 1},'")
             some_id = next((repo.dir / LOGS / "build").iterdir()).stem
             cache = repo.dir / ".git/git-logs/scan.cache"
             # Each with its peer and its target.
@@ -25,8 +26,6 @@ def main() -> None:
                 "why": (["why", "HEAD"], "find", 1.5),
                 "search, few matches": (["search", r"Run 12\d\d$"], "rg, few matches", 1.25),
                 "search, a match in every log": (["search", "-i", "status: "], "rg, a match in every log", 1.25),
-                "stats": (["stats"], "rg, few matches", None),
-                "report": (["report"], "rg, few matches", None),
             }
             contenders = {
                 "find": partial(repo.time, "find", LOGS, "-printf", "%s %T@\n"),
@@ -41,6 +40,10 @@ def main() -> None:
             for name, (words, peer, limit) in ours.items():
                 figure = f"{times[name] * 1000:.0f} ms, {repo.measure('git-logs', *words)[1]:.0f} MB"
                 row(f"{name}, against {peer}", figure, times[name] / times[peer], limit)
+
+            for name in ("stats", "report"):
+                times[name], megabytes = repo.measure("git-logs", name)
+                row(name, f"{times[name] * 1000:.0f} ms, {megabytes:.0f} MB")
 
             def uncached(run: partial[float] = contenders["list"], cache: Path = cache) -> float:
                 cache.unlink()

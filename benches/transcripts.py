@@ -71,6 +71,7 @@ def main() -> None:
             times["ours"] / times["jq"],
             0.5,
         )
+        repo.sh("git logs show --issue 42 | grep -c '^### User'")
         repo.sh(forget)
         megabytes = repo.measure("git-logs", "import", "../100.jsonl")[1]
         row("its memory, against 100 MB", f"{megabytes:.0f} MB", megabytes / 100, 1)
@@ -85,7 +86,7 @@ def main() -> None:
         theirs = repo.time("gitleaks", "dir", "../50.jsonl", "--no-banner", "--exit-code", "0")
         row("redact 50 MB, against gitleaks", f"{ours:.2f} s, {theirs:.2f} s", ours / theirs, 0.05)
 
-        repos = {}
+        repos, bare = {}, box.repo("bare")
         for count in (1, 500):
             own = box.repo(f"with-{count}")
             own = repos[count] = Repo(own.dir, {**own.env, "CLAUDE_CONFIG_DIR": str(box.root / f"claude-{count}")})
@@ -98,10 +99,13 @@ def main() -> None:
             own.sh("git logs sync")
             return seconds
 
-        times = medians({"few": lambda: commit(repos[1]), "many": lambda: commit(repos[500])}, 40)
+        times = medians(
+            {"few": lambda: commit(repos[1]), "many": lambda: commit(repos[500]), "bare": lambda: commit(bare)}, 40
+        )
         row(
             "commit with 500 conversations, against 1",
             f"{times['many'] * 1000:.1f} ms",
             times["many"] / times["few"],
             1.1,
         )
+        row("the same, against no hook", f"{times['bare'] * 1000:.1f} ms", times["many"] / times["bare"], 2)

@@ -37,6 +37,24 @@ impl Exclude {
         })
     }
 
+    /// The output without what a search or a diff printed of excluded files.
+    pub fn public_lines<'a>(&'a self, output: &'a str) -> impl Iterator<Item = &'a str> {
+        let mut in_private_diff = false;
+        output.lines().filter(move |line| {
+            if let Some(files) = line.strip_prefix("diff --") {
+                in_private_diff = files
+                    .split(' ')
+                    .map(|file| file.trim_matches('"'))
+                    .any(|file| self.matches(Path::new(file.strip_prefix("b/").unwrap_or(file))));
+                return true;
+            }
+            // `file:match` and `file-context`.
+            let first = line.split([' ', '\t']).next().unwrap_or_default();
+            let mut files = first.match_indices([':', '-']).take(8).map(|(end, _)| &first[..end]);
+            !in_private_diff && !files.any(|file| file.contains(['.', '/', '_']) && self.matches(Path::new(file)))
+        })
+    }
+
     /// The lines of the excluded files that a command is likely to print: those it names, those
     /// beside it or at the top of the worktree, and those that are tracked.
     pub fn lines_near(&self, workspace: &Workspace, command: &str) -> Vec<String> {

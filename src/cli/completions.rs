@@ -14,13 +14,17 @@ _git_logs() {
 }
 "#;
 
+/// Some releases of fish miss git's external commands, so the script is loaded at start-up and says so itself.
+const FISH_FOR_GIT: &str =
+    "complete -c git -f -n '__fish_git_using_command logs' -a '(__fish_git_complete_custom_command logs)'\n";
+
 /// Print a shell's completions, for `git logs` and `git-logs`
 #[derive(clap::Args)]
 #[command(after_help = "\
 Examples:
   git logs completions bash > ~/.local/share/bash-completion/completions/git-logs
   git logs completions zsh > ~/.zfunc/_git-logs
-  git logs completions fish > ~/.config/fish/completions/git-logs.fish")]
+  git logs completions fish > ~/.config/fish/conf.d/git-logs.fish")]
 pub struct Args {
     /// The shell to complete in
     shell: Shell,
@@ -33,10 +37,10 @@ impl Args {
         let name = if is_bash { "gitlogs" } else { "git-logs" };
         clap_complete::generate(self.shell, &mut Cli::command().name(name), name, &mut script);
         let script = String::from_utf8_lossy(&script);
-        ui.raw(if is_bash {
-            script.replace("default gitlogs\n", "default git-logs\n") + BASH_FOR_GIT
-        } else {
-            script.into_owned()
+        ui.raw(match self.shell {
+            Shell::Bash => script.replace("default gitlogs\n", "default git-logs\n") + BASH_FOR_GIT,
+            Shell::Fish => script.into_owned() + FISH_FOR_GIT,
+            _ => script.into_owned(),
         });
         Ok(0)
     }

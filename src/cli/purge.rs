@@ -60,6 +60,12 @@ impl Args {
         }
         let tracked: Vec<_> =
             facts::gather(workspace)?.tracked.into_iter().filter(|path| ids.contains(info::id_of(path))).collect();
+        let issues: Vec<_> = catalog
+            .rows()
+            .iter()
+            .filter(|row| ids.contains(&row.log.log_id))
+            .flat_map(|row| row.log.issues().cloned())
+            .collect();
         if let (Some(mut archive), false) = (catalog.archive.take(), self.dry_run) {
             archive.purge(&ids)?;
             journal::record(workspace, "purge", "success", json!({"purged": ids.len()}));
@@ -72,6 +78,9 @@ impl Args {
         tracked.iter().for_each(|path| {
             ui.warn(format!("{} is also in your own commits, which purge does not rewrite", workspace.shown(path)))
         });
+        for summary in crate::lifecycle::summary::paths_of(workspace, &issues).unwrap_or_default() {
+            ui.warn(format!("{summary} may quote it, and purge changes neither that file nor its history"));
+        }
         Ok(0)
     }
 }

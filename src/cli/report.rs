@@ -39,9 +39,8 @@ impl Args {
         }
         // By default out of the work tree, where `git add -A` would publish it.
         let file = self.output.map_or_else(|| workspace.default_report(), |output| workspace.env.cwd.join(output));
-        if file.symlink_metadata().is_ok_and(|own| !own.is_file())
-            || file.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("md"))
-        {
+        let is_page = file.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("html") || ending == "htm");
+        if file.symlink_metadata().is_ok_and(|own| !own.is_file() || !is_page) {
             return Err(Error::new(format!("{} is not a file that a report may replace", file.display()))
                 .hint("name an .html file, or - for standard output"));
         }

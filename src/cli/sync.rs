@@ -28,8 +28,18 @@ impl Args {
             .into_iter()
             .filter(|(_, count)| *count > 0);
             done.for_each(|(verb, count)| ui.line(format!("{verb} {}.", text::count(count, "log"))));
+            if work.on_shared_refs > 0 {
+                ui.line(format!(
+                    "The remote has {}; to see them: git logs list --all",
+                    text::count(work.on_shared_refs, "shared log")
+                ));
+            }
             if work.failed.is_empty() {
                 ui.line("Up to date.");
+            }
+            if workspace.settings.remote.is_none() && workspace.project.join(crate::lifecycle::setup::WORKFLOW).exists()
+            {
+                ui.hint("this project shares its logs and this clone takes no part; to join: git logs init --share");
             }
         }
         work.failed.iter().for_each(|reason| ui.error(&Error::new(reason)));

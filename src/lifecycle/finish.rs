@@ -80,6 +80,6 @@ pub fn comment(index: &Index, issue: &Issue, summary: Option<String>) -> Option<
         format!("| {name} | {count} | {} | {} | {place} |", text::bytes(*size), text::bytes(*stored))
     }));
     lines.extend(summary.map(|summary| format!("\nSummary: {summary}")));
-    lines.push(format!("\nTo read them: `git logs sync && git logs show --issue {issue}`"));
+    lines.push(format!("\nTo read them, in a clone that has had `git logs init --share`: `git logs sync && git logs show --issue {issue}`"));
     (total > 0).then(|| lines.join("\n"))
 }

@@ -11,6 +11,7 @@ use crate::base::issue::Issue;
 use crate::capture::session::Sessions;
 use crate::capture::{branch, install, queue};
 use crate::config::settings::LOCAL_STORE;
+use crate::log::info::LogInfo;
 use crate::retention::{Assessment, Rules, State};
 use crate::store::Location;
 use crate::workspace::Workspace;
@@ -70,10 +71,17 @@ fn sharing(catalog: &Catalog) -> Option<Sharing> {
         catalog.shared.iter().map(|shared| &shared.log).chain(archived).map(|log| (&log.path, log.size)).collect();
     let waiting =
         catalog.local.iter().filter(|log| log.branch.is_some() && (settings.share_transcripts || log.agent.is_none()));
+    // `ci` changes a pending build as it archives it, and a purged log is never shared again.
+    let is_done = |log: &LogInfo| {
+        catalog.archive.as_ref().is_some_and(|archive| {
+            archive.index.is_purged(&log.log_id)
+                || archive.index.versions(&log.path).iter().any(|entry| entry.shared_as.is_some())
+        })
+    };
     Some(Sharing {
         remote,
         transcripts: settings.share_transcripts,
-        not_shared: waiting.filter(|log| !there.contains(&(&log.path, log.size))).count(),
+        not_shared: waiting.filter(|log| !there.contains(&(&log.path, log.size)) && !is_done(log)).count(),
     })
 }
 

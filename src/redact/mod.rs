@@ -30,6 +30,7 @@ use known::Known;
 pub use pii::Pii;
 pub use stream::Stream;
 
+const WORTH_TWO_THREADS: usize = 256 << 10;
 const MARKER_START: &str = "[REDACTED";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -247,10 +248,16 @@ impl Redactor {
     fn find_plain(&self, text: &str) -> Vec<Finding> {
         let (bytes, mut findings) = (text.as_bytes(), Vec::new());
         if self.rules.secrets {
-            tokens::find(bytes, &mut findings);
-            private_key::find(bytes, &mut findings);
-            url::find(bytes, &mut findings);
-            assignment::find(bytes, &mut findings);
+            let mut named = Vec::new();
+            let mut by_shape =
+                || [tokens::find, private_key::find, url::find].iter().for_each(|find| find(bytes, &mut findings));
+            let mut by_name = || assignment::find(bytes, &mut named);
+            if bytes.len() < WORTH_TWO_THREADS {
+                (by_shape(), by_name())
+            } else {
+                rayon::join(by_shape, by_name)
+            };
+            findings.append(&mut named);
             for captures in self.rules.patterns.iter().flat_map(|pattern| pattern.captures_iter(bytes)) {
                 let secret = captures.name("secret").or(captures.get(0)).filter(|secret| !secret.is_empty());
                 findings.extend(secret.map(|secret| Finding { range: secret.range(), class: Class::Secret }));

@@ -421,3 +421,37 @@ fn corpus_transcripts_all_import_with_the_expected_tokens() {
     assert!(!repo.logs(&format!("import $(find {dir} -name '*.json*')")).exits(0).stderr.contains("warning"));
     repo.sh("git logs validate && git logs archive --force");
 }
+
+#[test]
+fn an_excluded_file_stays_out_however_it_is_printed_and_whenever_it_is_named() {
+    let repo = Repo::new();
+    let shell = |command: &str| json!({"command": command});
+    let talk = Claude::new(&repo, ID)
+        .says("Implement this:\n\n# The plan", "Yes")
+        .uses("Bash", shell("git show HEAD:.env"), "COLOUR=private")
+        .uses(
+            "Bash",
+            shell("cd app\ngit diff"),
+            "diff --git a/.env b/.env\n+COLOUR=private\ndiff --git a/x b/x\n+public",
+        )
+        .uses("Bash", shell("grep -r -A1 X ."), "./.env-COLOUR=private")
+        .uses("mcp__files__read", json!({"filePath": "app/.env"}), "COLOUR=private")
+        .uses("Bash", shell("cat notes"), "a second thought that is rather longer than the words that replace it");
+    import(&repo, "t", talk.text()).exits(0).says("Implement this: The plan");
+    assert!(log(&repo).contains("+public") && log(&repo).contains("`cd app ⏎ git diff`"), "{}", log(&repo));
+    repo.configure(json!({"capture": {"exclude": [".env*", "notes"]}}));
+    import(&repo, "t", talk.text()).exits(0);
+
+    let item = |kind: &str, id: &str, key: &str, text: &str| json!({"type": "response_item", "payload": {"type": kind, "name": "exec", "call_id": id, key: text}});
+    let mut records = codex(&repo.dir, "other");
+    records.extend([
+        item("function_call", "1", "arguments", r#"{"cmd": "cat .env"}"#),
+        item("function_call_output", "1", "output", "Wall time: 1\nProcess running with session ID 7\nOutput:\n"),
+        item("function_call", "2", "arguments", r#"{"session_id": 7}"#),
+        item("function_call_output", "2", "output", "COLOUR=private"),
+    ]);
+    import(&repo, "c", lines(&records)).exits(0);
+    for text in ["COLOUR=private", "second thought", "cat notes"] {
+        assert_eq!(repo.files_with(text, &[".fractary", ".git"]), [""; 0], "{text}");
+    }
+}

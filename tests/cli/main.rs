@@ -15,6 +15,7 @@ mod faults;
 mod git_store;
 mod github;
 mod hooks;
+mod install;
 mod links;
 mod list;
 mod main_job;

@@ -23,7 +23,13 @@ fn project() -> Repo {
     };
     session("s1", "09T10:00", "issue_number: 42\ncommits: [aaaaaaa, bbbbbbb]");
     session("s2", "09T10:30", "issue_number: 42\ncommits: [bbbbbbb]\nmodel: m1\ntoken_count: 1000");
-    session("s3", "17T10:00", "issue_number: 7\nmodel: m2\ntoken_count: 50");
+    log(
+        &repo,
+        "session",
+        "s3",
+        "date: 2026-03-17T10:00:00Z\nlast_activity: 2026-03-17T11:00:00Z\nissue_number: 7\nmodel: m2\ntoken_count: 50",
+        "",
+    );
     let run = |id: &str, status: &str, commit: &str, seconds: u32, body: &str| {
         let fields = format!(
             "date: 2026-03-18T10:00:00Z\nstatus: {status}\ncommand: make test\ncommit_sha: {commit}\nduration_seconds: {seconds}"

@@ -95,9 +95,7 @@ fn a_terminal_gets_gits_pager() {
 #[ignore = "needs zsh, fish and git's bash completion"]
 fn each_shell_completes() {
     let repo = Repo::new();
-    repo.sh(
-        "mkdir -p ~/.config/fish/completions; git logs completions fish > ~/.config/fish/completions/git-logs.fish",
-    );
+    repo.sh("mkdir -p ~/.config/fish/conf.d; git logs completions fish > ~/.config/fish/conf.d/git-logs.fish");
     repo.sh("git logs completions bash > ~/c.bash; git logs completions zsh > ~/_git-logs; zsh -n ~/_git-logs");
     assert!(repo.sh("head -n1 ~/_git-logs").starts_with("#compdef git-logs"));
     let bash = |words: &str| {

@@ -122,3 +122,19 @@ fn a_purged_log_leaves_the_refs_and_a_stale_clone_does_not_share_it_again() {
     work(&repo, "main", "Two");
     assert!(!remote_has(&repo, "Regrettable") && remote_has(&repo, "### "));
 }
+
+#[test]
+fn what_a_teammate_purged_is_in_no_new_summary_and_waits_for_no_push() {
+    let repo = Repo::new();
+    repo.logs("init --share").exits(0);
+    repo.sh("git switch -qc fix/42-login");
+    repo.commit("a", "Work");
+    repo.sh("git logs note REGRETTED && git push -q origin HEAD && git logs sync");
+    let (session, other) = (repo.ids("--type session").remove(0), repo.teammate("other", "--share"));
+    other.logs("sync").exits(0).says("The remote has 2 shared logs");
+    other.logs("summarize --issue 42").exits(0);
+    other.logs(&format!("purge {session} --yes")).exits(0).says("may quote it");
+    repo.logs("sync").exits(0);
+    assert!(!repo.logs("summarize --issue 42 --dry-run").exits(0).stdout.contains("REGRETTED"));
+    assert_eq!(repo.json("status")["sharing"]["not_shared"], 0);
+}

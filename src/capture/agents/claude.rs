@@ -155,6 +155,10 @@ fn blocks(message: &Value) -> impl Iterator<Item = &Value> {
     message["content"].as_array().into_iter().flatten()
 }
 
+/// Commands whose words set the agent up, and ask nothing of it.
+const SETTINGS: [&str; 10] =
+    ["/add-dir", "/compact", "/config", "/effort", "/export", "/mcp", "/model", "/permissions", "/rename", "/resume"];
+
 fn user(record: &Record, events: &mut Vec<Event>) {
     let details = record.tool_use_result.map(RawValue::get).filter(|raw| raw.contains("\"agentId\""));
     let subagent =
@@ -164,6 +168,7 @@ fn user(record: &Record, events: &mut Vec<Event>) {
         text: event::without_elements(event::text_of(&block["content"]), &INJECTED[..1]),
         failed: block["is_error"] == true,
         subagent: subagent.clone(),
+        process: None,
     }));
     if record.is_meta != true {
         events.push(prompt(record.uuid.as_str().map(str::to_owned), event::text_of(&record.message["content"])));
@@ -174,9 +179,16 @@ fn prompt(id: Option<String>, text: String) -> Event {
     let text = event::without_elements(text, &INJECTED);
     let element = |tag| text.trim_start().starts_with('<').then(|| event::inside(&text, tag)).flatten();
     match (element("command-name"), element("command-args").filter(|words| !words.is_empty()), element("bash-input")) {
-        (Some(command), Some(words), _) => Event::Prompt { id, text: format!("{command} {words}"), echo: false },
-        (Some(command), None, _) => Event::Note { id, text: format!("The user ran {command}.") },
-        (None, _, Some(_)) => Event::Note { id, text: "The user ran a shell command.".into() },
+        (Some(command), Some(words), _) if !SETTINGS.contains(&command) => {
+            Event::Prompt { id, text: format!("{command} {words}"), echo: false }
+        }
+        (Some(command), ..) => Event::Note { id, text: format!("The user ran {command}.") },
+        (None, _, Some(command)) => Event::Call(Call {
+            id: id.unwrap_or_default(),
+            tool: "The user ran".into(),
+            command: Some(command.to_owned()),
+            ..Call::default()
+        }),
         _ if text.starts_with("[Request interrupted by user") => {
             Event::Note { id, text: "The user interrupted.".into() }
         }
@@ -198,6 +210,8 @@ fn assistant(record: &Record, events: &mut Vec<Event>) {
     events.extend(message["id"].as_str().or(id.as_deref()).map(|id| Event::Usage { id: id.to_owned(), tokens }));
     events.push(Event::Reply { id, text });
     for block in blocks(message).filter(|block| block["type"] == "tool_use") {
+        let plan = block["input"]["plan"].as_str().map(str::to_owned);
+        events.extend(plan.map(|text| Event::Reply { id: Some(format!("plan {}", block["id"])), text }));
         events.push(Event::Call(Call::new(
             block["id"].as_str().unwrap_or_default(),
             block["name"].as_str().unwrap_or("tool"),

@@ -137,6 +137,11 @@ fn item(kind: &str, item: &Value) -> Option<Event> {
                 text: wrapped.map_or_else(|| bare.to_owned(), |wrapped| event::text_of(&wrapped["output"])),
                 failed,
                 subagent,
+                process: output
+                    .lines()
+                    .take(4)
+                    .find_map(|line| line.strip_prefix("Process running with session ID "))
+                    .map(str::to_owned),
             }
         }
         _ => return None,
@@ -160,6 +165,7 @@ fn call(id: &str, kind: &str, item: &Value) -> Call {
     let given = ["arguments", "input", "action"].iter().find_map(|name| item.get(*name)).unwrap_or(&Value::Null);
     let input = given.as_str().and_then(|json| serde_json::from_str(json).ok()).unwrap_or_else(|| given.clone());
     let mut call = Call::new(id, item["name"].as_str().unwrap_or(kind.trim_end_matches("_call")), &input, &[]);
+    call.process = input["session_id"].as_u64().map(|process| process.to_string());
     // A patch may come as the tool's whole input, as an argument, or inside a shell command.
     let patch = [input.as_str(), input["patch"].as_str(), input["input"].as_str(), call.command.as_deref()]
         .into_iter()

@@ -40,6 +40,8 @@ pub enum Event {
         text: String,
         failed: bool,
         subagent: Option<String>,
+        /// The command is still running, and later calls fetch its output by this name.
+        process: Option<String>,
     },
     /// One reply's tokens, which may be reported many times over.
     Usage {
@@ -60,6 +62,8 @@ pub struct Call {
     pub edits: bool,
     /// What else says what it was for: a pattern, a query, a description.
     pub about: Option<String>,
+    /// The running command that it reads from or writes to.
+    pub process: Option<String>,
 }
 
 impl Call {
@@ -73,10 +77,23 @@ impl Call {
             [_, flag, script] if ["-c", "-lc"].contains(&flag.as_str()) => Some(script.clone()),
             words => Some(words.join(" ")),
         });
-        let mut paths = Vec::from_iter(first(&["file_path", "notebook_path", "absolute_path", "path", "dir_path"]));
+        // Other tools spell it filePath, target_file, source_path and so on.
+        let is_path =
+            |name: &str| ["path", "file", "filename"].iter().any(|end| name.to_ascii_lowercase().ends_with(end));
+        let named = input.as_object().into_iter().flatten().filter(|(name, _)| is_path(name));
+        let mut paths: Vec<_> = named.filter_map(|(_, path)| path.as_str().map(str::to_owned)).collect();
         paths.extend(["paths", "include"].iter().filter_map(|name| words(&input[*name])).flatten());
-        let about = first(&["pattern", "query", "url", "description", "skill", "objective", "prompt", "message"]);
-        Self { id: id.to_owned(), tool: tool.to_owned(), command, paths, edits: editors.contains(&tool), about }
+        let about = first(&["pattern", "query", "url", "description", "skill", "objective", "prompt", "message"])
+            .or_else(|| input["questions"][0]["question"].as_str().map(str::to_owned));
+        Self {
+            id: id.to_owned(),
+            tool: tool.to_owned(),
+            command,
+            paths,
+            edits: editors.contains(&tool),
+            about,
+            process: None,
+        }
     }
 }
 
@@ -97,7 +114,9 @@ pub fn text_of(content: &Value) -> String {
         {
             "[image]".into()
         }
-        Value::Object(_) if content["thought"] != true => content["text"].as_str().unwrap_or_default().to_owned(),
+        Value::Object(_) if content["thought"] != true && content["type"] != "tool_result" => {
+            content["text"].as_str().unwrap_or_default().to_owned()
+        }
         _ => String::new(),
     }
 }

@@ -112,12 +112,17 @@ fn message(message: &Value, events: &mut Vec<Event>) -> Option<()> {
     Some(())
 }
 
+const BOOKKEEPING: [&str; 6] =
+    ["Directory: (root)", "Error: (none)", "Exit Code: 0", "Signal: 0", "Signal: (none)", "Background PIDs: (none)"];
+
 fn tool_call(call: &Value, events: &mut Vec<Event>) {
     let id = call["id"].as_str().unwrap_or_default();
     events.push(Event::Call(Call::new(id, call["name"].as_str().unwrap_or("tool"), &call["args"], &EDITORS)));
     let responses = call["result"].as_array().into_iter().flatten().map(|part| &part["functionResponse"]["response"]);
     let text = responses
         .filter_map(|response| response["output"].as_str().or(response["error"].as_str()))
+        .flat_map(str::lines)
+        .filter(|line| !BOOKKEEPING.contains(line) && !line.starts_with("Process Group PGID: "))
         .collect::<Vec<_>>()
         .join("\n");
     let failed = call["status"] == "error" || call["status"] == "cancelled";
@@ -126,5 +131,6 @@ fn tool_call(call: &Value, events: &mut Vec<Event>) {
         text,
         failed,
         subagent: call["agentId"].as_str().map(str::to_owned),
+        process: None,
     });
 }

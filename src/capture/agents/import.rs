@@ -19,6 +19,7 @@ use crate::base::progress::Progress;
 use crate::base::{hash, text, time};
 use crate::capture::exclude::Exclude;
 use crate::capture::{branch, commit, session};
+use crate::config::Detail;
 use crate::log::folder::Folder;
 use crate::log::types::Types;
 use crate::log::writer::{Draft, Insert, Writer};
@@ -112,6 +113,7 @@ impl Importer<'_> {
             exclude: &exclude,
             worktrees: &worktrees,
             detail: workspace.config.capture.transcripts,
+            rules: ledger::key(&format!("{:?}", workspace.config.capture)),
         };
         let mut history = History::new(workspace, &worktrees)?;
         self.progress.start("Importing", conversations.len());
@@ -151,7 +153,7 @@ impl Importer<'_> {
                 let (linked, written) = (ledger.made.len(), ledger.written.clone());
                 history.link(&mut ledger, &types);
                 if is_named
-                    || (is_wanted && !ledger.items.is_empty())
+                    || (is_wanted && ledger.items.iter().any(|item| item.1 != ledger::Kind::Note))
                     || ledger.written.is_some()
                     || !ledger.made.is_empty()
                 {
@@ -267,7 +269,7 @@ impl Importer<'_> {
             "issues": (issues.len() > 1).then_some(&issues),
             "commits": list(commits.iter().map(|commit| json!(commit.id)).collect()),
             "files_modified": list(files.into_iter().take(LISTED_FILES).map(|path| json!({"path": path})).collect()),
-            "commands": list(ledger.commands.iter().map(|command| json!({"command": command})).collect()),
+            "commands": list(ledger.commands.iter().filter(|_| ledger.detail != Detail::Prompts).map(|command| json!({"command": command})).collect()),
             "commits_made": list(made),
         });
         Ok((title, fields))

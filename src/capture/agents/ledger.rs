@@ -59,6 +59,10 @@ pub struct Ledger {
     pub agent: String,
     pub conversation_id: String,
     pub detail: Detail,
+    /// The hash of the settings that decide what is left out.
+    pub rules: Key,
+    /// Blocks that were made under other settings, and give way when their record is read again.
+    pub outdated: BTreeSet<Key>,
     pub cursors: BTreeMap<Key, Cursor>,
     pub items: Vec<Item>,
     /// Each with its rank, and the message that it must be about.

@@ -4,6 +4,7 @@ use std::collections::HashMap;
 use std::fs::File;
 use std::io::{BufWriter, Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
+use std::sync::mpsc::SyncSender;
 
 use super::event::{Call, Event};
 use super::ledger::{Cursor, Item, Key, Kind, Ledger, key};
@@ -16,6 +17,7 @@ use crate::config::Detail;
 use crate::log::markdown;
 use crate::redact::Redactor;
 
+const BATCH_BYTES: usize = 256 << 10;
 const RESULT_BYTES: usize = 800;
 const RESULT_LINES: usize = 16;
 /// Of a message, and of a result when the config asks for full output.
@@ -29,6 +31,7 @@ pub struct Renderer<'a> {
     pub exclude: &'a Exclude,
     pub worktrees: &'a Worktrees,
     pub detail: Detail,
+    pub rules: Key,
 }
 
 /// One pass over one source.
@@ -47,8 +50,15 @@ struct Pass<'a> {
 impl Renderer<'_> {
     /// Gives the number of lines that could not be read.
     pub fn take_in(&self, ledger: &mut Ledger, source: &Source) -> Result<usize> {
-        if ledger.detail != self.detail {
-            (ledger.detail, ledger.cursors) = (self.detail, Default::default());
+        if ledger.rules != self.rules {
+            (ledger.rules, ledger.detail, ledger.cursors) = (self.rules, self.detail, Default::default());
+            ledger.outdated = ledger
+                .items
+                .iter()
+                .filter(|item| matches!(item.1, Kind::Call | Kind::Result))
+                .map(|item| item.0)
+                .collect();
+            ledger.withheld.clear();
         }
         let (file, blocks) = (key(&source.file.to_string_lossy()), ledger.blocks());
         let cursor = ledger
@@ -68,18 +78,38 @@ impl Renderer<'_> {
             ledger,
         };
         pass.enter(&pass.start.join(&pass.cursor.cwd));
-        let (mut records, mut events) = (Records::open(&source.file, pass.cursor.offset)?, Vec::new());
-        while records.next(&mut |record| source.agent.read(record, &mut events)).doing("read", &source.file)? {
-            events.drain(..).try_for_each(|event| pass.take(event, source))?;
-        }
+        let (offset, (sender, batches)) = (pass.cursor.offset, std::sync::mpsc::sync_channel(2));
+        // Parsing and rendering take about as long as each other, so each gets a thread.
+        let (mut read, mut taken) = (None, Ok(()));
+        std::thread::scope(|scope| {
+            scope.spawn(|| read = Some(parse(source, offset, sender)));
+            taken = batches.into_iter().flatten().try_for_each(|event| pass.take(event, source));
+        });
+        taken?;
+        let (offset, unreadable) = read.transpose()?.unwrap_or_default();
         pass.blocks.flush()?;
-        if records.can_resume {
-            pass.ledger.cursors.insert(
-                file,
-                Cursor { offset: records.offset, print: print(&source.file, records.offset)?, ..pass.cursor },
-            );
+        if let Some(offset) = offset {
+            pass.ledger.cursors.insert(file, Cursor { offset, print: print(&source.file, offset)?, ..pass.cursor });
         }
-        Ok(records.unreadable)
+        Ok(unreadable)
+    }
+}
+
+/// Gives where to go on from next time, if the file allows that, and the number of unreadable lines.
+fn parse(source: &Source, offset: u64, batches: SyncSender<Vec<Event>>) -> Result<(Option<u64>, usize)> {
+    let (mut records, mut events, mut size) = (Records::open(&source.file, offset)?, Vec::new(), 0);
+    loop {
+        let mut read = |record: &str| {
+            size += record.len();
+            source.agent.read(record, &mut events)
+        };
+        let has_more = records.next(&mut read).doing("read", &source.file)?;
+        if size > BATCH_BYTES || !has_more {
+            size = 0;
+            if batches.send(std::mem::take(&mut events)).is_err() || !has_more {
+                return Ok((records.can_resume.then_some(records.offset), records.unreadable));
+            }
+        }
     }
 }
 
@@ -100,11 +130,19 @@ impl Pass<'_> {
     /// At most `limit` bytes, with no half of a secret at the cut.
     fn safe(&self, text: &str, limit: usize) -> String {
         let window = &text[..text.floor_char_boundary(limit + 8192)];
-        self.with.redactor.redact_start(&text::clean(window), limit)
+        // Only a private key runs on for many lines; for the rest, a little way past the cut is enough.
+        let margin = window.ceil_char_boundary(limit + 512);
+        let end = window[margin..].find('\n').filter(|_| !window[..margin].contains("PRIVATE KEY"));
+        self.with.redactor.redact_start(&text::clean(end.map_or(window, |end| &window[..margin + end])), limit)
     }
 
     fn line(&self, text: &str, limit: usize) -> String {
-        text::one_line(&self.safe(text, limit))
+        text::one_line(&self.safe(text, limit)) + if text.len() > limit { "…" } else { "" }
+    }
+
+    /// Redacted before its lines are joined, since some secrets are known by theirs.
+    fn command_line(&self, command: &str) -> String {
+        self.line(&self.safe(command.trim(), 400).replace('\n', " ⏎ "), 200)
     }
 
     fn enter(&mut self, cwd: &Path) {
@@ -146,8 +184,15 @@ impl Pass<'_> {
             Event::Reply { id, text } => self.message(Kind::Reply, id, &text, false)?,
             Event::Note { id, text } => self.message(Kind::Note, id, &text, false)?,
             Event::Call(call) => self.call(call, source)?,
-            Event::Result { call, text, failed, subagent } => {
-                self.result(key(&format!("call {call}")), &text, failed, subagent)?
+            Event::Result { call, mut text, failed, subagent, process } => {
+                let call = key(&format!("call {call}"));
+                if let Some(process) = process {
+                    self.ledger
+                        .withheld
+                        .extend(self.ledger.withheld.contains(&call).then(|| key(&format!("process {process}"))));
+                    text = format!("(process {process} is still running)\n{text}");
+                }
+                self.result(call, &text, failed, subagent)?
             }
             Event::Usage { id, tokens } => {
                 let known = self.ledger.usage.entry(key(&id)).or_default();
@@ -162,7 +207,16 @@ impl Pass<'_> {
     }
 
     fn title(&mut self, rank: u8, text: &str, about: Option<Key>) {
-        let text = self.line(text.lines().find(|line| !line.trim().is_empty()).unwrap_or_default(), 100);
+        let safe = self.safe(text, 2000);
+        let mut lines = safe
+            .lines()
+            .map(|line| line.trim().trim_start_matches("# ").trim_start_matches("## "))
+            .filter(|line| !line.is_empty());
+        let first = lines.next().unwrap_or_default();
+        // As in "Implement the following plan:", where the next line says which.
+        let text =
+            lines.next().filter(|_| first.ends_with(':')).map_or(first.to_owned(), |next| format!("{first} {next}"));
+        let text = self.line(&text, 100);
         if !text.is_empty() && self.subagent == 0 {
             self.ledger.titles.retain(|(own, _, own_about)| (*own, *own_about) != (rank, about));
             self.ledger.titles.push((rank, text, about));
@@ -203,9 +257,17 @@ impl Pass<'_> {
             key(&format!("call {}", call.id))
         };
         let paths: Vec<_> = call.paths.iter().map(|path| self.shown(path)).collect();
-        let is_private = |word: &str| word.contains(['.', '/']) && self.with.exclude.matches(&self.shown(word));
-        let private_command = call.command.as_deref().is_some_and(|command| exclude::words(command).any(is_private));
-        if private_command || paths.iter().any(|path| self.with.exclude.matches(path)) {
+        let exclude = self.with.exclude;
+        let is_private = |word: &str| {
+            exclude.matches(Path::new(word)) || (word.contains(['.', '/']) && exclude.matches(&self.shown(word)))
+        };
+        let process = call.process.as_ref().map(|process| format!("process {process}"));
+        let private_process = process.as_ref().is_some_and(|process| self.ledger.withheld.contains(&key(process)));
+        let private_command = call
+            .command
+            .as_deref()
+            .is_some_and(|command| exclude::words(command).flat_map(|word| word.split(':')).any(is_private));
+        if private_command || private_process || paths.iter().any(|path| self.with.exclude.matches(path)) {
             self.ledger.withheld.insert(own);
         }
         let paths: Vec<_> = paths.iter().map(|path| self.line(&crate::base::path::slashed(path), 500)).collect();
@@ -222,14 +284,24 @@ impl Pass<'_> {
         }
         // Such a command may hold the very contents of the file.
         let command = call.command.as_deref().map(|command| {
-            if private_command { "(a command that names an excluded file)".into() } else { self.line(command, 200) }
+            if private_command {
+                let listed = self.command_line(command);
+                self.ledger.commands.retain(|own| *own != listed);
+                return "(a command that names an excluded file)".into();
+            }
+            self.command_line(command)
         });
         if let Some(command) = command.clone().filter(|command| {
             self.ledger.commands.len() < LISTED_COMMANDS && !private_command && !self.ledger.commands.contains(command)
         }) {
             self.ledger.commands.push(command);
         }
-        let about = call.about.as_deref().filter(|_| command.is_none()).map(|about| self.line(about, 160));
+        let about = call
+            .about
+            .as_deref()
+            .or(process.as_deref())
+            .filter(|_| command.is_none())
+            .map(|about| self.line(about, 160));
         let details: Vec<_> = command
             .into_iter()
             .chain(about)
@@ -268,13 +340,7 @@ impl Pass<'_> {
         } else {
             self.safe(text, bytes)
         };
-        // A search prints `file:line`, for excluded files too.
-        let is_public = |line: &&str| {
-            !line.split_once(':').is_some_and(|(file, _)| {
-                file.contains('.') && !file.contains(' ') && self.with.exclude.matches(Path::new(file))
-            })
-        };
-        let kept: Vec<_> = shown.lines().filter(is_public).take(lines).collect();
+        let kept: Vec<_> = self.with.exclude.public_lines(&shown).take(lines).collect();
         let total = memchr::memchr_iter(b'\n', text.as_bytes()).count() + 1;
         let clipped = if kept.len() < total || text.len() > bytes { ", clipped" } else { "" };
         let (label, code) = (if failed { "Failed" } else { "Result" }, markdown::block(&kept.join("\n"), "text"));
@@ -292,8 +358,14 @@ impl Pass<'_> {
     fn put(&mut self, own: Key, kind: Kind, block: &str) -> Result<()> {
         let (block, known) = (self.with.redactor.redact(block), self.positions.get(&own).copied());
         let size = block.len() as u32;
-        if known.is_some_and(|position| self.ledger.items[position].5 >= size) {
-            return Ok(());
+        if let Some(Item(.., at, length)) = known.map(|position| self.ledger.items[position]) {
+            if self.ledger.outdated.remove(&own) {
+                // What is now to be left out must not linger in the ledger either.
+                let mut file = File::options().write(true).open(self.ledger.blocks())?;
+                file.seek(SeekFrom::Start(at)).and_then(|_| file.write_all(&vec![b' '; length as usize]))?;
+            } else if length >= size {
+                return Ok(());
+            }
         }
         self.blocks.write_all(block.as_bytes())?;
         match known {

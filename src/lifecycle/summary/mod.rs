@@ -37,7 +37,9 @@ impl Summary {
 pub fn compose(catalog: &Catalog, issue: &Issue) -> Result<Option<Summary>> {
     let workspace = catalog.workspace;
     let mut sources = Vec::new();
-    for row in catalog.of_issue(issue) {
+    // This clone may still have its own copy of a log that a teammate purged.
+    let is_purged = |log_id: &str| catalog.archive.as_ref().is_some_and(|archive| archive.index.is_purged(log_id));
+    for row in catalog.of_issue(issue).into_iter().filter(|row| !is_purged(&row.log.log_id)) {
         let bytes = catalog.contents(row)?;
         let private = !workspace.settings.share_transcripts && is_conversation(bytes.as_slice())?;
         sources.push(Source { log: row.log, document: Document::parse(&bytes).unwrap_or_default(), private });
@@ -78,6 +80,12 @@ pub fn write(catalog: &Catalog, issue: &Issue) -> Result<Option<Summary>> {
     }
     summary.index.as_ref().map(|index| index::update(workspace, index)).transpose()?;
     Ok(Some(summary))
+}
+
+/// The summaries in this worktree that these issues have.
+pub fn paths_of(workspace: &Workspace, issues: &[Issue]) -> Result<Vec<String>> {
+    let entries = index::entries(workspace)?.into_iter().filter(|entry| issues.contains(&entry.issue));
+    Ok(entries.map(|entry| format!("{}/{}", workspace.config.docs_integration.docs_path, entry.file)).collect())
 }
 
 /// What `logs.summaryCommand` makes of the summary. If it fails, the summary goes without.

@@ -46,7 +46,7 @@ const count = (number, noun) => `${number.toLocaleString("en")} ${noun}${number 
 /** @type {(number: number) => string} */
 const compact = (number) => number.toLocaleString("en", { notation: "compact" });
 /** @type {(bytes: number) => string} */
-const size = (bytes) => (bytes < 1e6 ? `${(bytes / 1e3).toFixed(1)} kB` : `${(bytes / 1e6).toFixed(1)} MB`);
+const size = (bytes) => (bytes < 2 ** 20 ? `${(bytes / 1024).toFixed(1)} KiB` : `${(bytes / 2 ** 20).toFixed(1)} MiB`);
 /** @type {(date: string | null) => string} */
 const when = (date) => (date ? `${date.slice(0, 16).replace("T", " ")} UTC` : "no date");
 /** @type {(runs: Runs) => string} */
@@ -55,7 +55,7 @@ const rate = (runs) => `${Math.floor(runs.pass_rate * 100)}%`;
 /** @param {number} seconds */
 function duration(seconds) {
   if (seconds < 60) return `${Math.round(seconds * 10) / 10} s`;
-  return seconds < 3600 ? `${Math.round(seconds / 60)} min` : `${(seconds / 3600).toFixed(1)} h`;
+  return seconds < 3600 ? `${Math.floor(seconds / 60)} min` : `${(seconds / 3600).toFixed(1)} h`;
 }
 
 /** @type {(own: Effort) => string} */
@@ -78,9 +78,9 @@ function chart(title, bars, isRate = false) {
 function overview() {
   const { total, runs, by_issue, by_week, by_model, recurring_errors, flaky_tests, storage } = about.stats;
   const tiles = [
-    [logs.length.toLocaleString("en"), "logs"],
+    [logs.length.toLocaleString("en"), logs.length === 1 ? "log" : "logs"],
     [duration(total.seconds), "in sessions"],
-    [total.commits.toLocaleString("en"), "commits"],
+    [total.commits.toLocaleString("en"), total.commits === 1 ? "commit" : "commits"],
     [compact(total.tokens), "tokens"],
     ...runs.map((own) => [rate(own), `of ${own.log_type} runs passed`]),
   ].map(([figure, label]) => element("section", {}, element("b", {}, figure), element("small", {}, label)));

@@ -1,5 +1,7 @@
 //! Frontmatter to and from YAML, within fixed bounds.
 
+mod simple;
+
 use std::collections::BTreeMap;
 use std::fmt;
 
@@ -33,6 +35,10 @@ fn options() -> Options {
 }
 
 pub fn parse(text: &str) -> Result<Map> {
+    simple::parse(text).map_or_else(|| parse_any(text), Ok)
+}
+
+fn parse_any(text: &str) -> Result<Map> {
     let fault = |cause: serde_saphyr::Error| {
         let cause = cause.to_string();
         let limit = ["budget", "limit", "depth"].iter().any(|word| cause.to_ascii_lowercase().contains(word));

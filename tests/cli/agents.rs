@@ -131,9 +131,9 @@ fn a_commit_leaves_a_log_that_reads_like_this_with_no_further_set_up() {
     let expected = format!(
         "# Fix the loop\n\n## Details\n\n- Status: stopped\n- Started: 2026-03-20T11:01:00Z\n- Issue: 42\n- Branch: `fix/42-login`\n- Agent: claude-code\n\
         - Model: claude-x\n- Tokens: 300\n- Duration: 420 s\n\n## Conversation\n\n*The user ran /clear.*\n\n### User, 2026-03-20 11:03 UTC\n\nFix the loop\n\n\
-        ### Claude, 2026-03-20 11:04 UTC\n\n#### Plan\n\n```\nopen\n```\n\n- **Edit** `a`\n\n- **Bash** `make test`\n\n\
+        ### Claude, 2026-03-20 11:04 UTC\n\n#### Plan\n\n```\nopen\n```\n\n- **Edit** `a`\n\n- **Bash** `make ⏎ test`\n\n\
         <details><summary>Result: 3 lines</summary>\n\n````text\n```\n</details>\n[REDACTED:API_KEY]\n````\n\n</details>\n\n<!-- end of Conversation -->\n\n\
-        ## Files changed\n\n- `a`\n\n## Commands run\n\n- `make test`\n\n## Commits made\n\n- {} Commit at 30\n",
+        ## Files changed\n\n- `a`\n\n## Commands run\n\n- `make ⏎ test`\n\n## Commits made\n\n- {} Commit at 30\n",
         &commit[..7]
     );
     assert_eq!(repo.show(ID).1, expected);

@@ -1,5 +1,6 @@
 //! Secrets known by their shape. The rules are the data in `tokens.tsv`.
 
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{LazyLock, OnceLock};
 
 use aho_corasick::{AhoCorasick, AhoCorasickKind};
@@ -75,7 +76,13 @@ pub(super) fn find(bytes: &[u8], findings: &mut Vec<Finding>) {
             findings.push(finding);
         }
     };
-    match (bytes.len() > SHORT_TEXT).then(|| AUTOMATON.as_ref()).flatten() {
+    // Many short texts pay for the automaton as well as one long one does.
+    static SEARCHED: AtomicUsize = AtomicUsize::new(0);
+    let is_busy = SEARCHED.load(Ordering::Relaxed) > 256 << 10;
+    if !is_busy {
+        SEARCHED.fetch_add(bytes.len(), Ordering::Relaxed);
+    }
+    match (is_busy || bytes.len() > SHORT_TEXT).then(|| AUTOMATON.as_ref()).flatten() {
         Some(automaton) => {
             automaton.find_overlapping_iter(bytes).for_each(|hit| try_keyword(hit.pattern().as_usize(), hit.start()))
         }

@@ -9,6 +9,9 @@ use crate::log::types::StatusClass;
 
 pub struct Measure<'a> {
     pub log: &'a LogInfo,
+    /// Redacted, as is all text here: a log that was made by hand has not been through the writer.
+    pub log_id: String,
+    pub commit: Option<String>,
     pub class: Option<StatusClass>,
     pub seconds: Option<f64>,
     pub tokens: u64,
@@ -60,6 +63,8 @@ impl<'a> Measure<'a> {
             bullets("Failures").filter_map(|line| Some(code_span(line)?.1)).filter(|message| !message.is_empty());
         Some(Self {
             log,
+            log_id: safe(&log.log_id),
+            commit: log.commits.first().map(|commit| safe(commit)),
             class,
             seconds: number(&["duration_seconds"])
                 .or_else(|| Some(number(&["duration_minutes"])? * 60.0))

@@ -154,7 +154,7 @@ fn recurring(measures: &[Measure]) -> Vec<Recurring> {
             measure.errors.iter().map(|message| (shape(message), message)).collect::<HashMap<_, _>>()
         {
             let entry = seen.entry(shape).or_default();
-            *entry = (entry.0 + 1, message, &measure.log.log_id);
+            *entry = (entry.0 + 1, message, &measure.log_id);
         }
     }
     let mut errors: Vec<_> = seen.into_values().filter(|(logs, ..)| *logs > 1).collect();
@@ -171,11 +171,7 @@ fn recurring(measures: &[Measure]) -> Vec<Recurring> {
 fn flaky(measures: &[Measure]) -> Vec<Flaky> {
     let mut groups = BTreeMap::<_, Vec<_>>::new();
     for run in measures.iter().filter(|run| run.log.log_type == "test" && !run.dirty && run.passed().is_some()) {
-        run.log
-            .commits
-            .first()
-            .into_iter()
-            .for_each(|commit| groups.entry((commit, &run.suite)).or_default().push(run));
+        run.commit.iter().for_each(|commit| groups.entry((commit, &run.suite)).or_default().push(run));
     }
     let mut flaky = Vec::new();
     for ((commit, suite), runs) in groups.into_iter().filter(|(_, runs)| runs.len() > 1) {

@@ -105,6 +105,11 @@ fn the_report_stays_out_of_the_work_tree_and_holds_no_secret() {
     repo.logs("report").exits(0).says("9 logs");
     assert_eq!(repo.sh("git status --porcelain"), before);
     assert!(!repo.read(".git/git-logs-report.html").contains(&token()));
+    for (id, status) in [("y".to_owned(), "passed"), (format!("z-{}", token()), "failed")] {
+        let fields = format!("date: 2026-03-19\nstatus: {status}\ncommand: x\ncommit_sha: {}", token());
+        log(&repo, "test", &id, &fields, "## Errors\n\n- boom");
+    }
+    assert!(!repo.logs("report -o -").exits(0).says("boom").stdout.contains(&token()));
     repo.logs("report -o .fractary/logs/test/t1.md").exits(1);
     repo.logs("purge t1 --yes").exits(0);
     assert!(!repo.exists(".git/git-logs-report.html"));

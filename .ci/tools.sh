@@ -31,6 +31,7 @@ if ! is_current .ci/python-packages.txt python; then
     cp .ci/python-packages.txt "$GIT_LOGS_TOOLS/python/installed"
 fi
 if ! is_current .ci/node-packages.txt node; then
-    xargs npm install --silent --no-audit --no-fund --save-exact --prefix "$GIT_LOGS_TOOLS/node" <.ci/node-packages.txt
+    # Without CI, lefthook's package installs a hook and a config in the repository that npm runs in.
+    CI=true xargs npm install --silent --no-audit --no-fund --save-exact --prefix "$GIT_LOGS_TOOLS/node" <.ci/node-packages.txt
     cp .ci/node-packages.txt "$GIT_LOGS_TOOLS/node/installed"
 fi

@@ -34,13 +34,11 @@ fn lives_with(setup: &str, ran_after_commit_and_push: &str) {
         );
         repo.logs("uninstall").exits(0);
         assert!(ours_first || hooks(&repo) == before);
-        assert_eq!(
-            (
-                repo.sh("git status --porcelain --ignored -- ':!.fractary' ':!.husky/_'"),
-                repo.files_with("git-logs", &[".git/hooks", ".husky"])
-            ),
-            (String::new(), vec![])
-        );
+        assert_eq!(repo.sh("git status --porcelain --ignored -- ':!.fractary' ':!.husky/_'"), "");
+        // Not the bare name: a manager's hook holds its own path, which may have that name in it.
+        for trace in ["by git-logs", "git_logs"] {
+            assert_eq!(repo.files_with(trace, &[".git/hooks", ".husky"]), [""; 0], "ours first: {ours_first}");
+        }
     }
 }
 

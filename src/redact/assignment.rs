@@ -5,60 +5,35 @@
 //! A bare one is data unless it, or its line, has the marks of code.
 
 use std::ops::Range;
-use std::sync::LazyLock;
-
-use aho_corasick::AhoCorasick;
 
 use super::names::{self, Meaning};
+use super::site::{Form, Site, is_blank};
 use super::{Class, Finding, marker_length, run_end, run_start};
 
 /// No value is followed further than this.
 const LONGEST_VALUE: usize = 16 * 1024;
 const DECLARATIONS: [&str; 12] =
     ["let ", "const ", "var ", "val ", "pub ", "fn ", "def ", "func ", "if ", "return ", "self.", "this."];
-/// After a flag, these show that it is being talked about.
-const PROSE: [&str; 10] = ["to ", "is ", "or ", "and ", "flag", "option", "for ", "with ", "in ", "if "];
 const SCHEMES: [&str; 7] = ["bearer", "basic", "token", "bot", "apikey", "negotiate", "ntlm"];
 
-static KEYWORDS: LazyLock<Option<AhoCorasick>> = LazyLock::new(|| {
-    let kind = Some(aho_corasick::AhoCorasickKind::DFA);
-    AhoCorasick::builder().ascii_case_insensitive(true).kind(kind).build(names::KEYWORDS).ok()
-});
-
-#[derive(Clone, Copy, PartialEq)]
-enum Form {
-    /// `NAME=value` and `--name value`: shells, query strings and connection strings.
-    Tight,
-    /// `name = value`: source code, or an INI file.
-    Spaced,
-    /// `name: value`: YAML, headers, type annotations and prose.
-    Colon,
-    Element,
+#[derive(Default)]
+pub(super) struct Search {
+    pub findings: Vec<Finding>,
+    done: usize,
 }
 
-struct Site<'a> {
-    bytes: &'a [u8],
-    name: &'a str,
-    name_start: usize,
-    meaning: Meaning,
-    form: Form,
-    value_start: usize,
-}
-
-pub(super) fn find(bytes: &[u8], findings: &mut Vec<Finding>) {
-    let Some(keywords) = KEYWORDS.as_ref() else { return };
-    let mut done = 0;
-    for hit in keywords.find_iter(bytes) {
-        if hit.start() < done {
-            continue;
+impl Search {
+    /// Tries the name that has this keyword in it.
+    pub(super) fn try_name(&mut self, bytes: &[u8], keyword: Range<usize>) {
+        if keyword.start < self.done {
+            return;
         }
-        done = run_end(bytes, hit.end(), in_name);
-        let name = run_start(bytes, hit.start(), 96, in_name)..done;
-        if let Some(finding) =
-            Site::at(&bytes[..bytes.len().min(done + LONGEST_VALUE)], name).and_then(|site| site.secret())
-        {
-            done = finding.range.end;
-            findings.push(finding);
+        self.done = run_end(bytes, keyword.end, in_name);
+        let name = run_start(bytes, keyword.start, 96, in_name)..self.done;
+        let site = Site::at(&bytes[..bytes.len().min(self.done + LONGEST_VALUE)], name);
+        for finding in site.iter().flat_map(Site::secrets) {
+            self.done = finding.range.end;
+            self.findings.push(finding);
         }
     }
 }
@@ -78,10 +53,6 @@ pub(super) fn class_of_field(key: &str, value: &str) -> Option<Class> {
 
 fn in_name(byte: u8) -> bool {
     byte.is_ascii_alphanumeric() || b"_-.".contains(&byte)
-}
-
-fn is_blank(byte: u8) -> bool {
-    byte == b' ' || byte == b'\t'
 }
 
 fn is_small_number(value: &[u8]) -> bool {
@@ -104,93 +75,30 @@ fn is_path(value: &[u8]) -> bool {
     plain && ["/", "./", "../", "~/"].iter().any(|start| value.starts_with(start.as_bytes()))
 }
 
-/// Where the value is when the name is itself a value: `name: X` then `value: …`, `define("X", "…")`;
-/// or when only a space follows the name, as in Gradle's `storePassword "…"`.
-fn value_beside(bytes: &[u8], name: &Range<usize>, closed: usize) -> Option<(Form, usize)> {
-    let next = run_end(bytes, closed, |byte| byte.is_ascii_whitespace() || byte == b',');
-    let key = run_end(bytes, next, |byte| byte == b'\\' || byte == b'"');
-    let key = key..run_end(bytes, key, |byte| byte.is_ascii_alphabetic());
-    let separator = run_end(bytes, key.end, |byte| byte == b'\\' || byte == b'"');
-    let before = &bytes[..run_start(bytes, name.start, 2, |byte| b"\\\"'".contains(&byte))];
-    let is_quote = matches!(bytes.get(next), Some(b'"' | b'\''));
-    if [&b"value"[..], b"parametervalue"].iter().any(|word| bytes[key.clone()].eq_ignore_ascii_case(word))
-        && matches!(bytes.get(separator), Some(b':' | b'='))
-    {
-        Some((Form::Colon, separator + 1))
-    } else if is_quote
-        && closed > name.end
-        && ["define(", "etenv(", "environ.get(", "ENV.fetch("].iter().any(|call| before.ends_with(call.as_bytes()))
-    {
-        Some((Form::Spaced, next))
-    } else {
-        let starts_line = matches!(bytes[..run_start(bytes, name.start, 80, is_blank)], [] | [.., b'\n']);
-        (is_quote && starts_line && &bytes[name.end..next] == b" ").then_some((Form::Spaced, next))
-    }
-}
-
-impl<'a> Site<'a> {
-    fn at(bytes: &'a [u8], mut name: Range<usize>) -> Option<Self> {
-        if name.start > 0 && bytes[name.start - 1] == b'\\' && b"nrt".contains(&bytes[name.start]) {
-            name.start += 1;
+impl Site<'_> {
+    fn secrets(&self) -> Vec<Finding> {
+        let (bytes, value) = (self.bytes, &self.bytes[self.value_start..]);
+        let after = |item: &Range<usize>| bytes.len().min(run_end(bytes, item.end, |byte| byte == b'\\') + 1);
+        if !value.starts_with(b"[") || marker_length(value).is_some() {
+            let quoted = self.quoted(self.value_start).or_else(|| self.after_type());
+            // A plan shows a change as `"old" -> "new"`.
+            let arrow = quoted.as_ref().map(after).filter(|at| bytes[*at..].starts_with(b" -> "));
+            let new = arrow.and_then(|at| self.secret(Some(self.quoted(at + 4)?)));
+            return self.secret(quoted).into_iter().chain(new).collect();
         }
-        let closed = run_end(bytes, name.end, |byte| b"\\\"']*`".contains(&byte));
-        let at = run_end(bytes, closed, is_blank);
-        let is_flag = bytes[name.start] == b'-' && closed == name.end;
-        let before = &bytes[..name.start];
-        let (form, mut value_start) = match bytes[at..] {
-            [b'=', b'=' | b'~', ..] | [b':', b':' | b'/' | b'-' | b'?', ..] => return None,
-            [b'=', b'>', ..] | [b':' | b'?', b'=', ..] => (Form::Spaced, at + 2),
-            [b'=', next, ..] if at == closed && !is_blank(next) => (Form::Tight, at + 1),
-            // `NAME= command` sets the variable to nothing.
-            [b'=', ..] if at == closed && !bytes[name.clone()].iter().any(u8::is_ascii_lowercase) => return None,
-            [b'=', ..] => (Form::Spaced, at + 1),
-            [b':', ..] => (Form::Colon, at + 1),
-            [b'%', b'3', b'D' | b'd', ..] if at == name.end => (Form::Tight, at + 3),
-            [b'>', ..] if before.ends_with(b"<") => (Form::Element, at + 1),
-            _ if is_flag && PROSE.iter().any(|word| bytes[at..].starts_with(word.as_bytes())) => return None,
-            [next, ..] if is_flag && at > closed && next != b'-' => (Form::Tight, at),
-            // A flag in a JSON list of arguments.
-            [b',', ..] if bytes[name.start..].starts_with(b"--") && closed > name.end => (Form::Spaced, at + 1),
-            [_, ..]
-                if at > closed
-                    && (before.ends_with(b"ENV ")
-                        || before.ends_with(b"configure set ")
-                        || bytes[name.clone()].ends_with(b"_authToken")
-                        || &bytes[name.clone()] == b"requirepass") =>
-            {
-                (Form::Tight, at)
+        // Each string of a list, as in `"api_keys": ["…", "…"]`.
+        let next = |mut at: usize| loop {
+            at = run_end(bytes, at, |byte| byte.is_ascii_whitespace() || byte == b',');
+            match bytes[at..] {
+                [b'\\', b'n' | b'r' | b't', ..] => at += 2,
+                _ => return self.quoted(at).filter(|item| !item.is_empty()),
             }
-            _ => value_beside(bytes, &name, closed)?,
         };
-        if form == Form::Colon && before.ends_with(b"**") && bytes[value_start..].starts_with(b"** ") {
-            value_start += 2;
-        }
-        // JSON may put the value on the next line.
-        let below = run_end(bytes, value_start, |byte| byte.is_ascii_whitespace());
-        if form == Form::Colon && closed > name.end && bytes.get(below) == Some(&b'"') {
-            value_start = below;
-        }
-        let text = std::str::from_utf8(&bytes[name.clone()]).ok()?;
-        let meaning = match names::meaning(text)? {
-            Meaning::Maybe(class)
-                if text.starts_with("--") || (form == Form::Tight && matches!(before, [.., b'?' | b'&'])) =>
-            {
-                Meaning::Sure(class)
-            }
-            meaning => meaning,
-        };
-        Some(Self {
-            bytes,
-            name: text,
-            name_start: name.start,
-            meaning,
-            form,
-            value_start: run_end(bytes, value_start, is_blank),
-        })
+        let items = std::iter::successors(next(self.value_start + 1), |item| next(after(item)));
+        items.filter_map(|item| self.secret(Some(item))).collect()
     }
 
-    fn secret(&self) -> Option<Finding> {
-        let quoted = self.quoted(self.value_start).or_else(|| self.after_type());
+    fn secret(&self, quoted: Option<Range<usize>>) -> Option<Finding> {
         let (range, class) = match self.meaning {
             Meaning::Authorization => (self.authorization(quoted)?, Class::ApiKey),
             Meaning::Cookie => (self.cookies(quoted)?, Class::Secret),

@@ -4,6 +4,10 @@ use memchr::memmem::Finder;
 
 use super::{Class, Finding, names, starts_word};
 
+/// Development set-ups use these as passwords. Everyone knows them, and logs are full of them.
+const COMMON_WORDS: [&str; 8] =
+    ["postgres", "password", "rabbitmq", "minioadmin", "changeme", "development", "production", "localhost"];
+
 pub(super) struct Known(Vec<(Finder<'static>, Class)>);
 
 impl Known {
@@ -44,6 +48,7 @@ pub(super) fn is_distinctive(value: &str) -> bool {
     value.len() >= if plain { 8 } else { 6 }
         && !path
         && !value.starts_with("-----")
+        && !COMMON_WORDS.contains(&value)
         && !names::is_placeholder(value.as_bytes())
 }
 

@@ -6,10 +6,12 @@
 
 mod assignment;
 mod colour;
+mod keywords;
 mod known;
 mod names;
 mod pii;
 mod private_key;
+mod site;
 mod stream;
 #[cfg(test)]
 mod tests;
@@ -18,7 +20,7 @@ mod url;
 
 use std::borrow::Cow;
 use std::ops::Range;
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
 use aho_corasick::AhoCorasick;
 use regex::bytes::Regex;
@@ -26,12 +28,18 @@ use serde_json::Value;
 
 use crate::base::error::{Error, Result};
 use crate::base::json::Map;
+use keywords::{Keyword, Keywords};
 use known::Known;
 pub use pii::Pii;
 pub use stream::Stream;
 
-const WORTH_TWO_THREADS: usize = 256 << 10;
 const MARKER_START: &str = "[REDACTED";
+
+/// Each with the number of its token rule, or with none if it is part of a secret's name.
+static KEYWORDS: LazyLock<Keywords<Option<usize>>> = LazyLock::new(|| {
+    let of_tokens = tokens::keywords().map(|(text, rule)| Keyword { text, ignore_case: false, tag: Some(rule) });
+    Keywords::new(of_tokens.chain(names::KEYWORDS.map(|text| Keyword { text, ignore_case: true, tag: None })))
+});
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Class {
@@ -248,16 +256,15 @@ impl Redactor {
     fn find_plain(&self, text: &str) -> Vec<Finding> {
         let (bytes, mut findings) = (text.as_bytes(), Vec::new());
         if self.rules.secrets {
-            let mut named = Vec::new();
-            let mut by_shape =
-                || [tokens::find, private_key::find, url::find].iter().for_each(|find| find(bytes, &mut findings));
-            let mut by_name = || assignment::find(bytes, &mut named);
-            if bytes.len() < WORTH_TWO_THREADS {
-                (by_shape(), by_name())
-            } else {
-                rayon::join(by_shape, by_name)
-            };
-            findings.append(&mut named);
+            let (mut by_shape, mut by_name) = (tokens::Search::default(), assignment::Search::default());
+            KEYWORDS.find(bytes, |keyword, rule| match rule {
+                Some(rule) => by_shape.try_rule(bytes, keyword.start, rule),
+                None => by_name.try_name(bytes, keyword),
+            });
+            findings = by_shape.findings;
+            private_key::find(bytes, &mut findings);
+            url::find(bytes, &mut findings);
+            findings.append(&mut by_name.findings);
             for captures in self.rules.patterns.iter().flat_map(|pattern| pattern.captures_iter(bytes)) {
                 let secret = captures.name("secret").or(captures.get(0)).filter(|secret| !secret.is_empty());
                 findings.extend(secret.map(|secret| Finding { range: secret.range(), class: Class::Secret }));

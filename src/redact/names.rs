@@ -3,8 +3,8 @@
 use super::{Class, marker_length};
 
 /// What a secret's name has in it.
-pub(super) const KEYWORDS: [&str; 10] =
-    ["_pat", "pass", "pwd", "_pw", "secret", "token", "key", "credential", "auth", "cookie"];
+pub(super) const KEYWORDS: [&str; 11] =
+    ["_pat", "pass", "psk", "pwd", "_pw", "secret", "token", "key", "credential", "auth", "cookie"];
 
 const PASSWORDS: [&str; 4] = ["password", "passwd", "passphrase", "passcode"];
 const KEY_OWNERS: [&str; 15] = [
@@ -104,23 +104,29 @@ pub(super) enum Meaning {
 }
 
 /// `dbPassword`, `DB_PASSWORD` and `db.password` are all `db`, `password`.
-fn words(name: &str) -> Vec<String> {
-    let (mut words, mut word, mut after_lower) = (Vec::new(), String::new(), false);
-    for c in name.chars().chain([' ']) {
-        if (!c.is_ascii_alphanumeric() || (c.is_ascii_uppercase() && after_lower)) && !word.is_empty() {
-            words.push(std::mem::take(&mut word));
+fn words<'a>(name: &str, lower: &'a str) -> Vec<&'a str> {
+    let (bytes, mut words, mut start) = (name.as_bytes(), Vec::new(), 0);
+    for at in 0..=bytes.len() {
+        let in_word = bytes.get(at).is_some_and(u8::is_ascii_alphanumeric);
+        if !in_word || (at > start && bytes[at].is_ascii_uppercase() && bytes[at - 1].is_ascii_lowercase()) {
+            words.extend(lower.get(start..at).filter(|word| !word.is_empty()));
+            start = at + usize::from(!in_word);
         }
-        if c.is_ascii_alphanumeric() {
-            word.push(c.to_ascii_lowercase());
-        }
-        after_lower = c.is_ascii_lowercase();
     }
     words
 }
 
 pub(super) fn meaning(name: &str) -> Option<Meaning> {
-    let words = words(name);
-    let words = words.iter().filter(|word| !NEUTRAL_ENDINGS.contains(&word.as_str()));
+    // A plural also names counts and lists of names, as in `max_tokens` and `secrets: [db]`.
+    meaning_of_one(name).or_else(|| match meaning_of_one(name.strip_suffix(['s', 'S'])?)? {
+        Meaning::Sure(class) => Some(Meaning::Maybe(class)),
+        _ => None,
+    })
+}
+
+fn meaning_of_one(name: &str) -> Option<Meaning> {
+    let lower = name.to_ascii_lowercase();
+    let words = words(name, &lower).into_iter().filter(|word| !NEUTRAL_ENDINGS.contains(word));
     let mut words =
         words.map(|word| word.trim_end_matches(|c: char| c.is_ascii_digit())).filter(|word| !word.is_empty()).rev();
     let (last, owner) = (words.next()?, words.next().unwrap_or_default());
@@ -131,7 +137,9 @@ pub(super) fn meaning(name: &str) -> Option<Meaning> {
         _ if PASSWORDS.iter().any(|word| last.ends_with(word)) => Meaning::Sure(Class::Password),
         "pass" | "pw" | "pwd" if shouted || PASS_OWNERS.contains(&owner) => Meaning::Sure(Class::Password),
         "pat" if shouted => Meaning::Maybe(Class::ApiKey),
-        "dbpass" | "pgpass" | "sshpass" | "storepass" | "keypass" | "requirepass" => Meaning::Sure(Class::Password),
+        "psk" | "dbpass" | "pgpass" | "sshpass" | "storepass" | "keypass" | "requirepass" => {
+            Meaning::Sure(Class::Password)
+        }
         "pwd" if name != "PWD" => Meaning::Sure(Class::Password),
         "pass" if name == "pass" => Meaning::Maybe(Class::Password),
         "credential" | "credentials" => Meaning::Maybe(Class::Secret),
@@ -193,7 +201,7 @@ pub(super) fn class_of_variable(name: &str) -> Option<Class> {
 
 /// Whether the identifier is itself named like a secret, as a variable that holds one is.
 pub(super) fn is_variable_for_secret(identifier: &str) -> bool {
-    words(identifier).len() > 1 && !identifier.contains('-') && meaning(identifier).is_some()
+    words(identifier, identifier).len() > 1 && !identifier.contains('-') && meaning(identifier).is_some()
 }
 
 /// Points at a secret that is kept elsewhere, or was already removed.
@@ -223,7 +231,7 @@ pub(super) fn is_reference(value: &[u8]) -> bool {
     }
 }
 
-/// A reference, a switch, a type's name, or an instruction such as `your-key-here`.
+/// A reference, a switch, a type's name, a version, or an instruction such as `your-key-here`.
 pub(super) fn is_placeholder(value: &[u8]) -> bool {
     if is_reference(value) {
         return true;
@@ -233,4 +241,14 @@ pub(super) fn is_placeholder(value: &[u8]) -> bool {
         || text.starts_with("your_")
         || text.starts_with("your-")
         || text.ends_with("...")
+        || text.starts_with("required|")
+        || is_version(&text)
+}
+
+/// Packages have names such as `jsonwebtoken`, and manifests give them `^9.0.2`.
+fn is_version(text: &str) -> bool {
+    let numbers = text.trim_start_matches(['^', '~', '>', '<', '=', ' ']);
+    let parts = numbers.split(['-', '+', ',', ' ']).next().unwrap_or_default().split('.');
+    let is_part = |part: &str| part.len() <= 4 && (part.parse::<u16>().is_ok() || part == "x" || part == "*");
+    (2..=3).contains(&parts.clone().count()) && parts.clone().all(is_part)
 }

@@ -32,13 +32,18 @@ pub(super) fn find(bytes: &[u8], kinds: &[Pii], findings: &mut Vec<Finding>) {
         findings.extend(emails.map(|range| Finding { range, class: Class::Pii(Pii::Email) }));
     }
     let mut at = if kinds.iter().any(|kind| *kind != Pii::Email) { 0 } else { bytes.len() };
-    while let Some(offset) = bytes[at..].iter().position(u8::is_ascii_digit) {
-        let start = at + offset;
-        let found = number(bytes, start).filter(|(kind, _)| kinds.contains(kind));
-        at = found
-            .as_ref()
-            .map_or_else(|| run_end(bytes, start, |byte| byte.is_ascii_alphanumeric()), |(_, range)| range.end);
-        findings.extend(found.map(|(kind, range)| Finding { range, class: Class::Pii(kind) }));
+    while at < bytes.len() {
+        // The shortest has nine digits, and one that starts in the first half ends in the second.
+        let end = bytes.len().min(at + 32);
+        let count = |block: &[u8; 64]| block.iter().map(|byte| u8::from(byte.is_ascii_digit())).sum::<u8>();
+        let may_have_one = bytes[at..].first_chunk().is_none_or(|block| count(block) >= 9);
+        while may_have_one && at < end {
+            let is_first = bytes[at].is_ascii_digit() && !bytes[..at].last().is_some_and(u8::is_ascii_digit);
+            let found = is_first.then(|| number(bytes, at)).flatten().filter(|(kind, _)| kinds.contains(kind));
+            at = found.as_ref().map_or(at + 1, |(_, range)| range.end);
+            findings.extend(found.map(|(kind, range)| Finding { range, class: Class::Pii(kind) }));
+        }
+        at = at.max(end);
     }
 }
 
@@ -63,11 +68,15 @@ fn email(bytes: &[u8], at: usize) -> Option<Range<usize>> {
 /// The card, phone or social security number whose first digit is at `first`.
 fn number(bytes: &[u8], first: usize) -> Option<(Pii, Range<usize>)> {
     let start = run_start(bytes, first, 1, |byte| b"+(".contains(&byte));
-    if !starts_word(bytes, start) || matches!(bytes[..start], [.., b'-' | b'.' | b'_' | b'/']) {
+    // Each kind has this many digits and separators in a row, which few other numbers do.
+    let in_number = |byte: u8| matches!(byte, b'0'..=b'9' | b' ' | b'.' | b'-' | b'(' | b')' | b'+');
+    if !bytes.get(start..start + 10)?.iter().all(|&byte| in_number(byte)) {
+        return None;
+    } else if !starts_word(bytes, start) || matches!(bytes[..start], [.., b'-' | b'.' | b'_' | b'/']) {
         return None;
     }
     let rest = &bytes[start..bytes.len().min(start + 28)];
-    let rest = &rest[..run_end(rest, 0, |byte| byte.is_ascii_digit() || b" .-()+".contains(&byte))];
+    let rest = &rest[..run_end(rest, 0, in_number)];
     // Longest first, since a card number may be followed by its expiry date.
     (10..=rest.len()).rev().find_map(|length| {
         let ends = match bytes[start + length..] {

@@ -44,13 +44,11 @@ fn every_token_rule_is_reached_by_its_keywords_and_leaves_no_tail() {
                 rule.regex()?.find(sample.as_bytes()).is_some_and(|found| found.len() == sample.len()).then_some(sample)
             });
             let sample = sample.unwrap_or_else(|| panic!("{}: no match starts with {keyword}", rule.family));
-            for padding in ["", &" ".repeat(3000)] {
-                let redacted = redactor().redact(&format!("{padding}saw {sample} here")).trim_start().to_owned();
-                assert!(
-                    ["saw [REDACTED:API_KEY] here", "saw [REDACTED:SECRET] here"].contains(&redacted.as_str()),
-                    "{sample}: {redacted}"
-                );
-            }
+            let redacted = redactor().redact(&format!("saw {sample} here")).into_owned();
+            assert!(
+                ["saw [REDACTED:API_KEY] here", "saw [REDACTED:SECRET] here"].contains(&redacted.as_str()),
+                "{sample}: {redacted}"
+            );
         }
     }
     assert!(families >= 40, "{families}");
@@ -122,6 +120,24 @@ fn context_gives_away_plain_values() {
         "curl -b 'session=«tulip»'",
         "echo «tulip» | docker login --password-stdin",
         "  storePassword \"«tulip»\"\nrequirepass «tulip»",
+        r#"{"api_keys": ["«k1-tulip»", "«k2-tulip»"], "name": "a1b2c3d4"}"#,
+        r#""{\"passwords\": [\n  \"«tulip7»\",\n  \"«tulip8»\"]}""#,
+        "password = ['«tulip»']",
+        "API_KEYS=«k1tulip,k2tulip»",
+        r#"~ password = "«old»" -> "«new»""#,
+        "mysql --password \\\n  «tulip» app",
+        r#"#define WIFI_PASSWORD "«tulip»""#,
+        r#"conn.setPassword("«tulip»"); headers.set("X-Api-Key", "«tulip7»")"#,
+        r#"requests.get(url, auth=("me", "«tulip»"))"#,
+        "setx API_KEY «tulip»\nset -x API_TOKEN «tulip»",
+        "ADMIN_PASSWORD   «tulip7»\n| password | «tulip7» |",
+        r#"psk="«tulip»""#,
+        "Unseal Key 1: «abcDEF123abcDEF123abcDEF»",
+        "A temporary password is generated for root@localhost: «tu;lip»",
+        "sqlcmd -U sa -P «tulip» && mongosh -u a -p «tulip» && ldapsearch -x -w «tulip» && sqlplus scott/«tulip»@orcl",
+        "gh secret set DEPLOY --body «tulip» && az acr login -n x -p «tulip»",
+        "vault login «s.abcDEF123abcDEF123» && mvn -Dsonar.login=«abcDEF123abcDEF123»",
+        "db.internal:5432:app:me:«tulip»",
         "mail «ada@example.com», or call «+44 20 7946 0958» or «(415) 555-2671».",
         "card «4111 1111 1111 1111» 12 and «378282246310005», ssn («123-45-6789»)",
     ] {
@@ -145,6 +161,13 @@ fn code_hashes_and_ids_stay() {
         "token_count: 5, max_tokens=4096, input_tokens: 123456",
         "password: ${DB_PASSWORD}\ntoken: ${{ secrets.GITHUB_TOKEN }}\nPASSWORD=$PASS\npassword: <yours>",
         "let token = next();",
+        r#"{"jsonwebtoken": "^9.0.2", "registry-auth-token": "5.0.2", "generate-password": ">=1.7"}"#,
+        "rpassword = \"7.3.1\"\n'password' => 'required|min:8'",
+        "arn:aws:secretsmanager:eu-west-1:1234:secret:prod/db-AbCd12 /etc/passwd:root:x:0:0",
+        r#"fields = ("password", "email"); hash_password("tulip")"#,
+        "| password | The account's own |\ntoken   string",
+        r#"{"input_tokens": 123456, "tokens": ["word12"], "secrets": ["db-password"], "keys": ["layer12"]}"#,
+        "const PASSWORDS: [&str; 4] = NAMES;\nMAX_TOKENS=4096 OUTPUT_TOKENS=123456",
         "let password = input;",
         "def f(self, passwd=None):\nif check(password=pw):",
         "let secret_key = format!(\"AWS4{}\", k);\nlet secret = vec![0u8; 32];\n_secret: &[u8],",
@@ -176,6 +199,15 @@ fn code_hashes_and_ids_stay() {
 }
 
 #[test]
+fn a_number_is_found_wherever_it_stands() {
+    for (number, marker) in [("123-45-6789", "SSN"), ("4111 1111 1111 1111", "CARD")] {
+        for spaces in (0..70).map(|count| " ".repeat(count)) {
+            assert_eq!(redactor().redact(&format!("{spaces}{number}")), format!("{spaces}[REDACTED:PII:{marker}]"));
+        }
+    }
+}
+
+#[test]
 fn a_token_is_found_through_colour_codes_and_escapes() {
     let token = fake_token();
     let (head, tail) = token.split_at(12);
@@ -197,7 +229,12 @@ fn private_keys_go_whole_escaped_numbered_or_cut_short() {
 fn variables_home_patterns_and_the_allow_list_apply() {
     let allowed = fake_token();
     let redactor = Redactor::new(&Options {
-        variables: vec![("DEPLOY_TOKEN", "plain-\"value"), ("USE_TOKEN", "true"), ("EDITOR", "editor-of-choice")],
+        variables: vec![
+            ("DEPLOY_TOKEN", "plain-\"value"),
+            ("USE_TOKEN", "true"),
+            ("POSTGRES_PASSWORD", "postgres"),
+            ("EDITOR", "editor-of-choice"),
+        ],
         home: Some("/home/al"),
         patterns: &["ACME-[0-9]{4}".into(), r"pin (?<secret>\d+)".into(), "RED".into()],
         allow: std::slice::from_ref(&allowed),
@@ -207,6 +244,7 @@ fn variables_home_patterns_and_the_allow_list_apply() {
     let text = r#"plain-"value plain-\"value true editor-of-choice /home/al/x /home/alice ACME-1234 pin 77"#;
     let expected = "[REDACTED:API_KEY] [REDACTED:API_KEY] true editor-of-choice ~/x /home/alice [REDACTED:SECRET] pin [REDACTED:SECRET]";
     assert_eq!(redactor.redact(text), expected);
+    assert_eq!(redactor.redact("postgres-pool"), "postgres-pool");
     assert_eq!(redactor.redact(&format!("TOKEN={allowed}")), format!("TOKEN={allowed}"));
 }
 
@@ -267,6 +305,10 @@ fn tricky_text() -> impl Strategy<Value = String> {
         "é",
         "123-45-6789",
         "[REDACTED:SECRET]",
+        "[",
+        "(",
+        ", ",
+        " -> ",
     ];
     let piece = prop_oneof![20 => proptest::sample::select(pieces.to_vec()).prop_map(String::from), 1 => Just(fake_token()), 1 => Just(private_key()), 1 => ".{0,3}"];
     proptest::collection::vec(piece, 0..24).prop_map(|pieces| pieces.concat())

@@ -1,17 +1,13 @@
 //! Secrets known by their shape. The rules are the data in `tokens.tsv`.
 
-use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{LazyLock, OnceLock};
 
-use aho_corasick::{AhoCorasick, AhoCorasickKind};
 use regex::bytes::{Regex, RegexBuilder};
 
 use super::{Class, Finding, names, starts_word};
 
 /// How far an `inside` pattern may reach before and after its keyword.
 const REACH: (usize, usize) = (96, 256);
-/// Below this, searching for each keyword in turn is quicker than building the automaton.
-const SHORT_TEXT: usize = 2048;
 
 pub(super) struct Rule {
     #[cfg(test)]
@@ -44,55 +40,25 @@ pub(super) static RULES: LazyLock<Vec<Rule>> = LazyLock::new(|| {
     include_str!("tokens.tsv").lines().filter_map(rule).collect()
 });
 
-/// Each keyword with the number of its rule.
-static KEYWORDS: LazyLock<Vec<(&[u8], usize)>> = LazyLock::new(|| {
-    let keywords = RULES
-        .iter()
-        .enumerate()
-        .flat_map(|(index, rule)| rule.keywords.split(' ').map(move |word| (word.as_bytes(), index)));
-    keywords.collect()
-});
+/// Each with the number of its rule.
+pub(super) fn keywords() -> impl Iterator<Item = (&'static str, usize)> {
+    RULES.iter().enumerate().flat_map(|(index, rule)| rule.keywords.split(' ').map(move |word| (word, index)))
+}
 
-/// The keywords by their first byte.
-static BY_FIRST_BYTE: LazyLock<Vec<Vec<usize>>> = LazyLock::new(|| {
-    let mut table = vec![Vec::new(); 256];
-    KEYWORDS.iter().enumerate().for_each(|(index, (word, _))| table[usize::from(word[0])].push(index));
-    table
-});
+#[derive(Default)]
+pub(super) struct Search {
+    pub findings: Vec<Finding>,
+    last_rule: usize,
+}
 
-static AUTOMATON: LazyLock<Option<AhoCorasick>> = LazyLock::new(|| {
-    AhoCorasick::builder().kind(Some(AhoCorasickKind::DFA)).build(KEYWORDS.iter().map(|(word, _)| word)).ok()
-});
-
-pub(super) fn find(bytes: &[u8], findings: &mut Vec<Finding>) {
-    // A rule is not tried again inside its own last match, which keeps long tokens linear.
-    let mut last = (usize::MAX, 0);
-    let mut try_keyword = |keyword: usize, at: usize| {
-        let index = KEYWORDS[keyword].1;
-        if (index != last.0 || at >= last.1)
-            && let Some(finding) = RULES[index].find_at(bytes, at)
+impl Search {
+    /// A rule is not tried again inside its own last match, which keeps long tokens linear.
+    pub(super) fn try_rule(&mut self, bytes: &[u8], at: usize, rule: usize) {
+        if (rule != self.last_rule || self.findings.last().is_none_or(|last| at >= last.range.end))
+            && let Some(finding) = RULES[rule].find_at(bytes, at)
         {
-            last = (index, finding.range.end);
-            findings.push(finding);
-        }
-    };
-    // Many short texts pay for the automaton as well as one long one does.
-    static SEARCHED: AtomicUsize = AtomicUsize::new(0);
-    let is_busy = SEARCHED.load(Ordering::Relaxed) > 256 << 10;
-    if !is_busy {
-        SEARCHED.fetch_add(bytes.len(), Ordering::Relaxed);
-    }
-    match (is_busy || bytes.len() > SHORT_TEXT).then(|| AUTOMATON.as_ref()).flatten() {
-        Some(automaton) => {
-            automaton.find_overlapping_iter(bytes).for_each(|hit| try_keyword(hit.pattern().as_usize(), hit.start()))
-        }
-        None => {
-            for (at, &byte) in bytes.iter().enumerate() {
-                let hits = BY_FIRST_BYTE[usize::from(byte)]
-                    .iter()
-                    .filter(|&&keyword| bytes[at..].starts_with(KEYWORDS[keyword].0));
-                hits.for_each(|&keyword| try_keyword(keyword, at));
-            }
+            self.last_rule = rule;
+            self.findings.push(finding);
         }
     }
 }

@@ -30,10 +30,14 @@ impl Cleaner {
     pub fn push(&mut self, mut bytes: &[u8], out: &mut String) {
         while let Some((&byte, rest)) = bytes.split_first() {
             if self.state == State::Text && !self.redraw && !is_special(byte) {
-                let room = LINE_LIMIT - self.line.len();
-                let plain = bytes.iter().take(room).position(|&byte| is_special(byte)).unwrap_or(bytes.len().min(room));
-                self.line.extend_from_slice(&bytes[..plain]);
-                bytes = &bytes[plain..];
+                let plain = &bytes[..plain_length(&bytes[..bytes.len().min(LINE_LIMIT - self.line.len())])];
+                let (lines, rest) = plain.split_at(memchr::memrchr(b'\n', plain).map_or(0, |end| end + 1));
+                if !lines.is_empty() {
+                    self.line.extend_from_slice(lines);
+                    self.finish(out);
+                }
+                self.line.extend_from_slice(rest);
+                bytes = &bytes[plain.len()..];
             } else {
                 self.step(byte, out);
                 bytes = rest;
@@ -78,18 +82,33 @@ impl Cleaner {
 
     /// Passes on the line in hand.
     pub fn finish(&mut self, out: &mut String) {
-        let line = String::from_utf8_lossy(&self.line);
-        if line.is_ascii() {
-            out.push_str(&line)
-        } else {
-            out.extend(line.chars().filter(|&c| !is_hidden(c)))
+        let line = std::str::from_utf8(&self.line).map_or_else(|_| String::from_utf8_lossy(&self.line), Cow::from);
+        let mut at = 0;
+        for (start, hidden) in hidden_beyond_ascii(&line) {
+            out.push_str(&line[at..start]);
+            at = start + hidden.len_utf8();
         }
+        out.push_str(&line[at..]);
         self.line.clear();
     }
 }
 
 fn is_special(byte: u8) -> bool {
-    (byte < 0x20 && byte != b'\t') || byte == 0x7f
+    (byte < 0x20) & (byte != b'\t') & (byte != b'\n') | (byte == 0x7f)
+}
+
+/// How many bytes come before the first special one. Whole blocks are tested without a branch,
+/// which the compiler does many bytes at a time.
+fn plain_length(bytes: &[u8]) -> usize {
+    let is_plain = |block: &&[u8; 32]| !block.iter().fold(false, |any, &byte| any | is_special(byte));
+    let start = 32 * bytes.as_chunks().0.iter().take_while(is_plain).count();
+    start + bytes[start..].iter().take_while(|&&byte| !is_special(byte)).count()
+}
+
+/// They all start with one of two bytes.
+fn hidden_beyond_ascii(text: &str) -> impl Iterator<Item = (usize, char)> {
+    let starts = memchr::memchr2_iter(0xc2, 0xe2, text.as_bytes());
+    starts.filter_map(|start| Some((start, text[start..].chars().next().filter(|&c| is_hidden(c))?)))
 }
 
 /// Control characters, and the marks that make a terminal show text in another order.
@@ -98,7 +117,7 @@ pub fn is_hidden(c: char) -> bool {
 }
 
 pub fn clean(text: &str) -> Cow<'_, str> {
-    if !text.contains(is_hidden) {
+    if plain_length(text.as_bytes()) == text.len() && hidden_beyond_ascii(text).next().is_none() {
         return text.into();
     }
     let (mut cleaner, mut out) = (Cleaner::default(), String::with_capacity(text.len()));

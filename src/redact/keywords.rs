@@ -1,0 +1,92 @@
+//! Finds many short words at once.
+//!
+//! A table of the words' first three bytes rules out nearly every position. Unlike an automaton's
+//! steps its look-ups do not wait for each other, and it costs a hook nothing to build.
+
+use std::ops::Range;
+
+/// Five bits of each byte, which also makes the table blind to letter case.
+const BITS: usize = 5;
+const CLASSES: usize = 1 << BITS;
+
+pub(super) struct Keywords<T> {
+    /// For the first two bytes of a word, a bit for each third byte.
+    starts: Box<[u32; CLASSES * CLASSES]>,
+    /// Sorted by their first two bytes' place in `starts`.
+    words: Vec<(usize, Keyword<T>)>,
+}
+
+pub(super) struct Keyword<T> {
+    /// Two bytes or more.
+    pub text: &'static str,
+    pub ignore_case: bool,
+    /// What a search reports for it.
+    pub tag: T,
+}
+
+fn class(byte: u8) -> usize {
+    usize::from(byte) % CLASSES
+}
+
+impl<T: Copy> Keywords<T> {
+    pub(super) fn new(words: impl IntoIterator<Item = Keyword<T>>) -> Self {
+        let mut keywords = Self { starts: Box::new([0; _]), words: Vec::new() };
+        for word in words {
+            let [first, second, rest @ ..] = word.text.as_bytes() else { continue };
+            let pair = class(*first) << BITS | class(*second);
+            keywords.starts[pair] |= rest.first().map_or(u32::MAX, |third| 1 << class(*third));
+            keywords.words.push((pair, word));
+        }
+        keywords.words.sort_by_key(|(pair, _)| *pair);
+        keywords
+    }
+
+    /// Calls `found` with each occurrence, in order, overlapping ones included.
+    /// One that starts in the last two bytes is passed over: no secret is that short.
+    pub(super) fn find(&self, bytes: &[u8], mut found: impl FnMut(Range<usize>, T)) {
+        let [first, second, rest @ ..] = bytes else { return };
+        let mut pair = class(*first) << BITS | class(*second);
+        for (at, &third) in rest.iter().enumerate() {
+            if self.starts[pair] >> class(third) & 1 == 1 {
+                self.confirm(pair, bytes, at, &mut found);
+            }
+            pair = (pair << BITS | class(third)) % (CLASSES * CLASSES);
+        }
+    }
+
+    #[inline(never)]
+    fn confirm(&self, pair: usize, bytes: &[u8], at: usize, found: &mut impl FnMut(Range<usize>, T)) {
+        let alike = &self.words[self.words.partition_point(|(own, ..)| *own < pair)..];
+        for (_, word) in alike.iter().take_while(|(own, _)| *own == pair) {
+            let (own, range) = (word.text.as_bytes(), at..at + word.text.len());
+            let is_it = |text: &[u8]| text.eq_ignore_ascii_case(own) && (word.ignore_case || text == own);
+            if bytes.get(range.clone()).is_some_and(is_it) {
+                found(range, word.tag);
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    proptest! {
+        #![proptest_config(crate::testing::seeded(500))]
+
+        #[test]
+        fn finds_what_a_plain_search_finds(text in "[abAB!\"é]{0,40}", ignore_case: bool) {
+            let (words, bytes) = (["ab", "aba", "Bab!", "bbbb"], text.as_bytes());
+            let mut found = Vec::new();
+            let keywords = Keywords::new(words.map(|text| Keyword { text, ignore_case, tag: text }));
+            keywords.find(bytes, |range, word| found.push((range.start, word)));
+            let fold = |bytes: &[u8]| if ignore_case { bytes.to_ascii_lowercase() } else { bytes.to_vec() };
+            let all = (0..bytes.len().saturating_sub(2)).flat_map(|at| words.map(|word| (at, word)));
+            let is_there = |(at, word): &(usize, &str)| fold(&bytes[*at..]).starts_with(&fold(word.as_bytes()));
+            let expected: Vec<_> = all.filter(is_there).collect();
+            prop_assert_eq!(found, expected);
+        }
+    }
+}

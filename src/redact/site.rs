@@ -1,0 +1,155 @@
+//! Where the value is that a secret's name is given, and in what syntax.
+
+use std::ops::Range;
+
+use super::names::{self, Meaning};
+use super::{run_end, run_start};
+
+/// After a flag, these show that it is being talked about.
+const PROSE: [&str; 10] = ["to ", "is ", "or ", "and ", "flag", "option", "for ", "with ", "in ", "if "];
+/// Commands that take a name and then its value.
+const SETTERS: [&str; 7] = ["ENV ", "configure set ", "setx ", "setenv ", "set -x ", "set -gx ", "set -Ux "];
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Form {
+    /// `NAME=value` and `--name value`: shells, query strings and connection strings.
+    Tight,
+    /// `name = value`: source code, or an INI file.
+    Spaced,
+    /// `name: value`: YAML, headers, type annotations and prose.
+    Colon,
+    Element,
+}
+
+pub(super) struct Site<'a> {
+    pub bytes: &'a [u8],
+    pub name: &'a str,
+    pub name_start: usize,
+    pub meaning: Meaning,
+    pub form: Form,
+    pub value_start: usize,
+}
+
+pub(super) fn is_blank(byte: u8) -> bool {
+    byte == b' ' || byte == b'\t'
+}
+
+impl<'a> Site<'a> {
+    pub(super) fn at(bytes: &'a [u8], mut name: Range<usize>) -> Option<Self> {
+        if name.start > 0 && bytes[name.start - 1] == b'\\' && b"nrt".contains(&bytes[name.start]) {
+            name.start += 1;
+        }
+        let closed = run_end(bytes, name.end, |byte| b"\\\"']*`".contains(&byte));
+        let mut at = run_end(bytes, closed, is_blank);
+        let is_flag = bytes[name.start] == b'-' && closed == name.end;
+        if is_flag && bytes[at..].starts_with(b"\\\n") {
+            at = run_end(bytes, at + 2, is_blank);
+        }
+        let mut is_doubtful = false;
+        let before = &bytes[..name.start];
+        let (form, mut value_start) = match bytes[at..] {
+            [b'=', b'=' | b'~', ..] | [b':', b':' | b'/' | b'-' | b'?', ..] => return None,
+            [b'=', b'>', ..] | [b':' | b'?', b'=', ..] => (Form::Spaced, at + 2),
+            [b'=', next, ..] if at == closed && !is_blank(next) => (Form::Tight, at + 1),
+            // `NAME= command` sets the variable to nothing.
+            [b'=', ..] if at == closed && !bytes[name.clone()].iter().any(u8::is_ascii_lowercase) => return None,
+            [b'=', ..] => (Form::Spaced, at + 1),
+            // An ARN names a secret, and grep names the file that a line is from.
+            [b':', ..] if is_in_arn(before) || (before.ends_with(b"/etc/") && &bytes[name.clone()] == b"passwd") => {
+                return None;
+            }
+            [b':', ..] => (Form::Colon, at + 1),
+            [b'%', b'3', b'D' | b'd', ..] if at == name.end => (Form::Tight, at + 3),
+            [b'>', ..] if before.ends_with(b"<") => (Form::Element, at + 1),
+            _ if is_flag && PROSE.iter().any(|word| bytes[at..].starts_with(word.as_bytes())) => return None,
+            [next, ..] if is_flag && at > closed && next != b'-' => (Form::Tight, at),
+            // A flag in a JSON list of arguments.
+            [b',', ..] if bytes[name.start..].starts_with(b"--") && closed > name.end => (Form::Spaced, at + 1),
+            [_, ..]
+                if at > closed
+                    && (ends_with_any(before, &SETTERS)
+                        || bytes[name.clone()].ends_with(b"_authToken")
+                        || &bytes[name.clone()] == b"requirepass") =>
+            {
+                (Form::Tight, at)
+            }
+            _ => {
+                let (form, start, doubtful) = value_beside(bytes, &name, closed)?;
+                is_doubtful = doubtful;
+                (form, start)
+            }
+        };
+        if form == Form::Colon && before.ends_with(b"**") && bytes[value_start..].starts_with(b"** ") {
+            value_start += 2;
+        }
+        // JSON may put the value on the next line.
+        let below = run_end(bytes, value_start, |byte| byte.is_ascii_whitespace());
+        if form == Form::Colon && closed > name.end && bytes.get(below) == Some(&b'"') {
+            value_start = below;
+        }
+        let text = std::str::from_utf8(&bytes[name.clone()]).ok()?;
+        let meaning = match names::meaning(text)? {
+            Meaning::Maybe(class)
+                if text.starts_with("--") || (form == Form::Tight && matches!(before, [.., b'?' | b'&'])) =>
+            {
+                Meaning::Sure(class)
+            }
+            Meaning::Sure(class) if is_doubtful => Meaning::Maybe(class),
+            meaning => meaning,
+        };
+        Some(Self {
+            bytes,
+            name: text,
+            name_start: name.start,
+            meaning,
+            form,
+            value_start: run_end(bytes, value_start, is_blank),
+        })
+    }
+}
+
+/// Where the value is when no `=` or `:` leads to it; and whether the form is so common that the
+/// value must look like a credential too.
+fn value_beside(bytes: &[u8], name: &Range<usize>, closed: usize) -> Option<(Form, usize, bool)> {
+    let next = run_end(bytes, closed, |byte| byte.is_ascii_whitespace() || byte == b',');
+    let key = run_end(bytes, next, |byte| byte == b'\\' || byte == b'"');
+    let key = key..run_end(bytes, key, |byte| byte.is_ascii_alphabetic());
+    let separator = run_end(bytes, key.end, |byte| byte == b'\\' || byte == b'"');
+    let before = &bytes[..run_start(bytes, name.start, 2, |byte| b"\\\"'".contains(&byte))];
+    let is_quote = |at: usize| matches!(bytes.get(run_end(bytes, at, |byte| byte == b'\\')), Some(b'"' | b'\''));
+    let is_any = |text: &[u8], words: &[&str]| words.iter().any(|word| text.eq_ignore_ascii_case(word.as_bytes()));
+    let indent = &bytes[..run_start(bytes, name.start, 80, is_blank)];
+    let starts_line = matches!(indent, [] | [.., b'\n']);
+    let gap = run_end(bytes, name.end, is_blank);
+    let method = bytes[name.clone()].rsplit(|&byte| byte == b'.').next().unwrap_or_default();
+
+    // `name: X`, then `value: …`.
+    if is_any(&bytes[key], &["value", "parametervalue"]) && matches!(bytes.get(separator), Some(b':' | b'=')) {
+        Some((Form::Colon, separator + 1, false))
+    // `define("X", "…")`, and any other call or pair.
+    } else if is_quote(next) && closed > name.end && before.ends_with(b"(") {
+        Some((Form::Spaced, next, !ends_with_any(before, &["define(", "etenv(", "environ.get(", "ENV.fetch("])))
+    // `setPassword("…")`.
+    } else if bytes.get(name.end) == Some(&b'(') && is_quote(name.end + 1) {
+        (method.starts_with(b"set") || method.starts_with(b"with")).then_some((Form::Spaced, name.end + 1, false))
+    // Gradle's `storePassword "…"`, and C's `#define`.
+    } else if is_quote(gap) && gap > name.end && (starts_line || indent.ends_with(b"#define")) {
+        Some((Form::Spaced, gap, false))
+    // A row of a table, drawn with bars or with spaces.
+    } else if indent.ends_with(b"|") && bytes[gap..].starts_with(b"| ") {
+        Some((Form::Spaced, gap + 1, true))
+    } else {
+        let end = run_end(bytes, gap, |byte| !byte.is_ascii_whitespace());
+        let is_row = starts_line && gap > name.end + 1 && matches!(bytes[end..], [] | [b'\n' | b'\r', ..]);
+        is_row.then_some((Form::Spaced, gap, true))
+    }
+}
+
+fn is_in_arn(before: &[u8]) -> bool {
+    let word = run_start(before, before.len(), 96, |byte| byte.is_ascii_alphanumeric() || b":-".contains(&byte));
+    before.ends_with(b":") && before[word..].starts_with(b"arn:")
+}
+
+fn ends_with_any(bytes: &[u8], endings: &[&str]) -> bool {
+    endings.iter().any(|ending| bytes.ends_with(ending.as_bytes()))
+}

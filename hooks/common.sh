@@ -35,3 +35,11 @@ run_git_logs() {
         echo "git-logs: not found, so nothing was logged; install it again, or delete $0" >&2
     fi
 }
+
+# For lines that someone adds at the end of this file.
+pass_input_on() {
+    input=${input%.}
+    [ -z "$input" ] || exec <<END
+${input%?}
+END
+}

@@ -42,6 +42,28 @@ fn existing_hooks_run_once_as_before_and_uninstall_puts_them_back() {
 }
 
 #[test]
+fn lines_added_to_our_hooks_run_and_outlive_init_and_uninstall() {
+    let repo = Repo::new();
+    repo.sh("echo 'echo commit >> ../ran' >> .git/hooks/post-commit");
+    repo.sh("echo 'echo push $(wc -l) >> ../ran; exit 1' >> .git/hooks/pre-push");
+    for step in ["true", "git logs init", "git logs uninstall"] {
+        repo.sh(&format!("{step} && rm -f ../ran && git commit -q --allow-empty -m One && ! git push -q"));
+        assert_eq!(repo.read("../ran"), "commit\npush 1\n", "{step}");
+    }
+    assert_eq!(repo.only("--type session").0["commits"].as_array().unwrap().len(), 2);
+    assert_eq!(repo.files_with("git-logs", &[".git/hooks"]), [""; 0]);
+}
+
+#[test]
+fn status_sees_hooks_that_git_clean_took() {
+    let repo = Repo::new();
+    repo.sh("git config core.hooksPath .githooks && git logs init");
+    assert_eq!(repo.json("status")["hooks_missing"], json!([]));
+    repo.sh("git clean -qfdx");
+    repo.logs("status").exits(0).says("pre-push not installed");
+}
+
+#[test]
 fn hooks_go_where_hooks_path_says_without_showing_in_status() {
     let repo = Repo::new();
     repo.script(".githooks/pre-push", "#!/bin/sh\ncat > ../input\n");

@@ -58,6 +58,13 @@ fn earlier_dir(dir: &Path) -> PathBuf {
     name.into()
 }
 
+/// The script with another's line for the program's path.
+fn with_path_of(script: &str, other: &str) -> String {
+    let is_path = |line: &&str| line.starts_with("recorded=");
+    let path = other.split_inclusive('\n').find(is_path).unwrap_or_default();
+    script.split_inclusive('\n').map(|line| if is_path(&line) { path } else { line }).collect()
+}
+
 pub struct Slot {
     hook: Hook,
     pub file: PathBuf,
@@ -80,12 +87,9 @@ impl Slot {
         State::Installed { how: how.into() }
     }
 
-    /// Whether the file is our script with nothing added or changed.
-    fn is_untouched(&self, current: &str) -> bool {
-        let without_path = |script: &str| {
-            script.lines().filter(|line| !line.starts_with("recorded=")).map(str::to_owned).collect::<Vec<_>>()
-        };
-        without_path(current) == without_path(&text(self.hook, ""))
+    /// What someone has added at the end of our script; `None` if they changed the script itself.
+    fn appended(&self, current: &str) -> Option<String> {
+        Some(with_path_of(current, &text(self.hook, "")).strip_prefix(&text(self.hook, ""))?.to_owned())
     }
 
     /// Moves a file out of the way under a new name, since it may hold someone's work.
@@ -97,6 +101,8 @@ impl Slot {
 
     pub fn install(&self, binary: &str, in_worktree: bool) -> Result<()> {
         let (wanted, current) = (text(self.hook, binary), read(&self.file));
+        // What someone has added to our script must go on running.
+        let wanted = if is_ours(&current) { with_path_of(&current, &wanted) } else { wanted };
         if current == wanted && is_executable(&self.file) {
             return Ok(());
         }
@@ -105,9 +111,7 @@ impl Slot {
         #[cfg(unix)]
         std::fs::set_permissions(staged.path(), std::os::unix::fs::PermissionsExt::from_mode(0o755))
             .doing("write", &self.file)?;
-        if is_ours(&current) && !self.is_untouched(&current) {
-            self.set_aside(&self.file)?;
-        } else if !is_ours(&current) && self.file.symlink_metadata().is_ok() {
+        if !is_ours(&current) && self.file.symlink_metadata().is_ok() {
             if self.earlier.symlink_metadata().is_ok() {
                 self.set_aside(&self.earlier)?;
             }
@@ -123,14 +127,17 @@ impl Slot {
     pub fn uninstall(&self, notes: &mut Vec<String>) -> Result<bool> {
         let current = read(&self.file);
         let ours = is_ours(&current);
-        if ours && !self.is_untouched(&current) {
-            notes.push(format!(
-                "{} had been edited, and is kept as {}",
-                self.file.display(),
-                self.set_aside(&self.file)?.display()
-            ));
-        } else if ours {
-            fs::remove(&self.file)?;
+        match ours.then(|| self.appended(&current)) {
+            None => {}
+            Some(Some(added)) if added.trim().is_empty() => drop(fs::remove(&self.file)?),
+            Some(Some(added)) if self.earlier.symlink_metadata().is_err() => {
+                // In place, to keep the file's mode.
+                std::fs::write(&self.file, format!("#!/bin/sh\n{added}")).doing("write", &self.file)?;
+            }
+            Some(_) => {
+                let aside = self.set_aside(&self.file)?;
+                notes.push(format!("{} had been edited, and is kept as {}", self.file.display(), aside.display()));
+            }
         }
         let vacated = ours || (self.file.extension().is_none() && self.file.symlink_metadata().is_err());
         if vacated && self.earlier.symlink_metadata().is_ok() {

@@ -194,6 +194,42 @@ fn each_agent_is_found_in_its_own_folder_and_linked_only_to_its_own_commits() {
 }
 
 #[test]
+fn gemini_is_found_by_the_hash_of_a_subfolder() {
+    let repo = Repo::new();
+    repo.write("../home/.gemini/tmp/x/chats/session-1.jsonl", lines(&gemini(&repo.at("web/app").dir)));
+    repo.write("../home/.gemini/tmp/y/chats/session-2.jsonl", lines(&gemini(&repo.root().join("elsewhere"))));
+    repo.logs("import").exits(0).says("Imported 1 conversation");
+}
+
+#[test]
+fn a_long_pause_is_not_counted_as_work() {
+    let repo = Repo::new();
+    let mut talk = Claude::new(&repo, ID).says("One", "Two").says("Three", "Four");
+    (1..=2).for_each(|at| talk.records[at]["timestamp"] = json!(format!("2026-03-17T11:0{at}:00Z")));
+    import(&repo, "t.jsonl", talk.text()).exits(0);
+    assert_eq!(repo.show(ID).0["duration_seconds"], 3 * 86_400 + 180);
+    assert_eq!(repo.json("stats")["total"]["seconds"], 120);
+}
+
+#[test]
+fn a_call_says_what_it_was_for_whatever_its_tool() {
+    let repo = Repo::new();
+    let todos =
+        json!({"todos": [{"content": "Read", "status": "completed"}, {"content": "Mend", "status": "pending"}]});
+    let talk = Claude::new(&repo, ID)
+        .says("Tidy up", "Yes")
+        .uses("mcp__db__query", json!({"sql": "DROP TABLE old"}), "done")
+        .uses("mcp__db__login", json!({"password": "tulip"}), "done")
+        .uses("TodoWrite", todos, "ok");
+    import(&repo, "t.jsonl", talk.text()).exits(0);
+    let log = log(&repo);
+    assert!(
+        log.contains("`sql: DROP TABLE old`") && log.contains("`1 of 2 done: Mend`") && !log.contains("tulip"),
+        "{log}"
+    );
+}
+
+#[test]
 fn past_conversations_wait_for_import_and_agents_can_be_turned_off() {
     let repo = Repo::plain();
     Claude::new(&repo, ID).says("Old", "Yes").save(&repo);

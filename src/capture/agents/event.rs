@@ -84,7 +84,13 @@ impl Call {
         let mut paths: Vec<_> = named.filter_map(|(_, path)| path.as_str().map(str::to_owned)).collect();
         paths.extend(["paths", "include"].iter().filter_map(|name| words(&input[*name])).flatten());
         let about = first(&["pattern", "query", "url", "description", "skill", "objective", "prompt", "message"])
-            .or_else(|| input["questions"][0]["question"].as_str().map(str::to_owned));
+            .or_else(|| input["questions"][0]["question"].as_str().map(str::to_owned))
+            .or_else(|| task_in_hand(input))
+            // For a tool that is not known, such as an MCP server's, its first text is the best guess.
+            .or_else(|| {
+                let texts = input.as_object().filter(|_| paths.is_empty())?.iter().filter(|(name, _)| *name != "plan");
+                texts.filter_map(|(name, value)| Some(format!("{name}: {}", value.as_str()?))).next()
+            });
         Self {
             id: id.to_owned(),
             tool: tool.to_owned(),
@@ -95,6 +101,15 @@ impl Call {
             process: None,
         }
     }
+}
+
+/// From an update of the agent's list of things to do.
+fn task_in_hand(input: &Value) -> Option<String> {
+    let tasks = input["todos"].as_array().or(input["plan"].as_array())?;
+    let done = tasks.iter().filter(|task| task["status"] == "completed").count();
+    let task = tasks.iter().find(|task| task["status"] != "completed").or(tasks.last())?;
+    let name = ["content", "step", "description"].iter().find_map(|name| task[*name].as_str())?;
+    Some(format!("{done} of {} done: {name}", tasks.len()))
 }
 
 pub fn at(timestamp: Option<&str>) -> Option<Event> {

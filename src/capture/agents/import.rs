@@ -261,6 +261,7 @@ impl Importer<'_> {
             "model": ledger.model,
             "token_count": ledger.tokens(),
             "duration_seconds": ledger.span.map(|(start, end)| (end - start).num_seconds()),
+            "active_seconds": ledger.active_seconds(),
             "messages": ledger.items.len(),
             "repository": workspace.repository_name(),
             "branch": named.iter().find(|(_, issue)| issue.is_some()).or(named.last()).map(|(name, _)| name),

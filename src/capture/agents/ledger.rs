@@ -15,6 +15,8 @@ use crate::workspace::Workspace;
 
 const DIR: &str = "conversations";
 const VERSION: u32 = 1;
+/// After a longer silence, nobody was at work.
+const PAUSE_SECONDS: i64 = 3600;
 
 /// Ids are kept as hashes, since an agent's files are not to be trusted with what goes on disk.
 pub type Key = u64;
@@ -122,6 +124,14 @@ impl Ledger {
 
     pub fn blocks(&self) -> PathBuf {
         self.dir.join("blocks.md")
+    }
+
+    /// The time worked, if the conversation was left and taken up again.
+    pub fn active_seconds(&self) -> Option<i64> {
+        let mut times: Vec<_> = self.items.iter().filter_map(|item| item.3).collect();
+        times.sort_unstable();
+        let away: i64 = times.windows(2).map(|pair| pair[1] - pair[0]).filter(|gap| *gap > PAUSE_SECONDS).sum();
+        self.span.filter(|_| away > 0).map(|(start, end)| ((end - start).num_seconds() - away).max(0))
     }
 
     /// A subagent's running total starts from its parent's, whose history it replays.

@@ -3,6 +3,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
+use std::sync::OnceLock;
 
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
@@ -91,6 +92,8 @@ fn state_of(metadata: &std::fs::Metadata) -> String {
 #[derive(Default, Serialize, Deserialize)]
 pub struct Worktrees {
     pub roots: BTreeSet<PathBuf>,
+    #[serde(skip)]
+    by_hash: OnceLock<BTreeMap<String, PathBuf>>,
 }
 
 impl Worktrees {
@@ -105,10 +108,11 @@ impl Worktrees {
             .collect();
         // A path that is in use again is some other project's now.
         roots.extend(before.roots.iter().filter(|root| !root.exists()).cloned());
-        if roots != before.roots {
-            json::write_state(&file, &Self { roots: roots.clone() })?;
+        let worktrees = Self { roots, by_hash: OnceLock::new() };
+        if worktrees.roots != before.roots {
+            json::write_state(&file, &worktrees)?;
         }
-        Ok(Self { roots })
+        Ok(worktrees)
     }
 
     /// The innermost worktree that `path` is in, by its spelling.
@@ -116,15 +120,25 @@ impl Worktrees {
         self.roots.iter().rfind(|root| path.starts_with(root))
     }
 
+    /// A worktree, or a folder near its top.
+    fn folder_with_hash(&self, wanted: &str) -> Option<PathBuf> {
+        let is_own = |entry: &walkdir::DirEntry| {
+            let name = entry.file_name().to_string_lossy();
+            entry.depth() == 0 || (entry.file_type().is_dir() && !name.starts_with('.') && name != "node_modules")
+        };
+        let list = || {
+            let below = |root| walkdir::WalkDir::new(root).max_depth(3).into_iter().filter_entry(is_own).flatten();
+            let folders = self.roots.iter().flat_map(below).map(walkdir::DirEntry::into_path);
+            let folders = folders.chain(self.roots.iter().cloned());
+            folders.map(|folder| (hash::sha256(folder.as_os_str().as_encoded_bytes()), folder)).collect()
+        };
+        self.by_hash.get_or_init(list).get(wanted).cloned()
+    }
+
     /// The directory that the agent started in, if that is ours and not a repository inside ours.
     pub fn directory_of(&self, header: &Header) -> Option<PathBuf> {
-        let Some(cwd) = header.cwd.as_deref().filter(|cwd| cwd.is_absolute()).map(path::resolve) else {
-            return self
-                .roots
-                .iter()
-                .find(|root| header.cwd_hash == Some(hash::sha256(root.as_os_str().as_encoded_bytes())))
-                .cloned();
-        };
+        let named = header.cwd.as_deref().filter(|cwd| cwd.is_absolute()).map(path::resolve);
+        let cwd = named.or_else(|| self.folder_with_hash(header.cwd_hash.as_deref()?))?;
         let root = self.holding(&cwd)?;
         (!cwd.ancestors().take_while(|dir| dir != root).any(|dir| dir.join(".git").exists())).then_some(cwd)
     }

@@ -119,7 +119,7 @@ fn the_report_stays_out_of_the_work_tree_and_holds_no_secret() {
 fn view(repo: &Repo, address: &str) -> String {
     let offline = "--disable-background-networking --disable-component-update '--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1'";
     let page = repo.sh(&format!(
-        "chromium --headless --no-sandbox --disable-gpu {offline} --dump-dom \"file://$PWD/.git/git-logs-report.html#{address}\" 2>/dev/null"
+        "chromium --headless --no-sandbox --disable-gpu {offline} --virtual-time-budget=20000 --dump-dom \"file://$PWD/.git/git-logs-report.html#{address}\" 2>/dev/null"
     ));
     page.split_once("<main").unwrap().1.split_once("</main>").unwrap().0.to_owned()
 }
@@ -157,4 +157,34 @@ fn a_browser_shows_each_view_and_runs_nothing_from_a_log() {
     assert_eq!(view(&repo, "view=issues&issue=42").matches("<li").count(), 3);
     assert!(view(&repo, "view=logs").contains("Show more (59 left)"));
     assert!(view(&repo, "view=logs&q=TAKEN+port&type=test").contains("2 of 159 logs"));
+}
+
+#[test]
+#[ignore = "needs chromium"]
+fn keys_open_the_search_and_lead_back_to_where_one_was() {
+    let repo = Repo::new();
+    (0..150).for_each(|number| _ = repo.plant("build", &format!("b{number}"), 1, ""));
+    repo.logs("report").exits(0);
+    let page = repo.read(".git/git-logs-report.html");
+    let nonce = page.split_once("nonce=\"").unwrap().1.split_once('"').unwrap().0;
+    let steps = r#"
+        const all = (selector) => document.querySelectorAll(selector);
+        const press = (key) => document.activeElement.dispatchEvent(new KeyboardEvent("keydown", {key, bubbles: true}));
+        const moved = () => new Promise((done) => addEventListener("hashchange", done, {once: true}));
+        press("/");
+        const seen = [document.activeElement.name];
+        all("main button")[0].click();
+        const link = all("li > a")[120];
+        link.focus();
+        const scroll = scrollY;
+        link.click();
+        await moved();
+        seen.push(all("article").length, scrollY);
+        press("Escape");
+        await moved();
+        seen.push(all("li").length, document.activeElement === link, scroll > 0 && scrollY === scroll);
+        all("main")[0].textContent = seen.join(" ");"#;
+    repo.write(".git/git-logs-report.html", format!("{page}<script type=module nonce={nonce}>{steps}</script>"));
+    let seen = view(&repo, "");
+    assert!(seen.ends_with(">q 1 0 150 true true"), "{seen}");
 }

@@ -23,6 +23,9 @@ const find = (selector) => /** @type {HTMLElement} */ (document.querySelector(se
 /** @type {[{repository: string, generated: string, stats: Stats}, ...Log[]]} */
 const [about, ...logs] = JSON.parse(find("#data").textContent ?? "");
 const main = find("main");
+/** @type {{address: string, nodes: Node[], focus: Element | null, scroll: number}[]} */
+const visited = [];
+let address = location.hash;
 
 /**
  * @template {keyof HTMLElementTagNameMap} Tag
@@ -272,6 +275,7 @@ function search(state) {
     control.addEventListener("input", () => {
       state.set(control.name, control.value);
       history.replaceState(null, "", `#${state}`);
+      address = location.hash;
       update();
     });
   }
@@ -294,12 +298,27 @@ function show() {
   const state = new URLSearchParams(location.hash.slice(1));
   const view = state.get("view") ?? "overview";
   const log = logs.find((log) => log.id === state.get("log"));
-  if (log) main.replaceChildren(...one(log));
+  // Going back gives the view as it was left, however far it had been extended and scrolled.
+  const left = visited.at(-1)?.address === location.hash ? visited.pop() : undefined;
+  if (!left && address !== location.hash)
+    visited.push({ address, nodes: [...main.childNodes], focus: document.activeElement, scroll: scrollY });
+  if (left) main.replaceChildren(...left.nodes);
+  else if (log) main.replaceChildren(...one(log));
   else if (view === "logs") main.replaceChildren(...search(state));
   else if (view === "issues") main.replaceChildren(...issues(state.get("issue")));
   else main.replaceChildren(...overview());
   for (const tab of document.querySelectorAll("nav a"))
     tab.ariaCurrent = tab.getAttribute("href") === `#view=${view}` ? "page" : null;
+  if (address !== location.hash)
+    (left?.focus instanceof HTMLElement ? left.focus : main).focus({ preventScroll: true });
+  scrollTo(0, left?.scroll ?? 0);
+  address = location.hash;
+}
+
+/** @param {string} hash */
+function go(hash) {
+  history.pushState(null, "", hash);
+  show();
 }
 
 document.title = `${about.repository}: git logs report`;
@@ -310,16 +329,17 @@ find("#theme").addEventListener("click", () => {
   const isDark = style.colorScheme ? style.colorScheme === "dark" : matchMedia("(prefers-color-scheme: dark)").matches;
   style.colorScheme = isDark ? "light" : "dark";
 });
-addEventListener("hashchange", () => {
-  show();
-  main.focus({ preventScroll: true });
-  scrollTo(0, 0);
-});
+history.scrollRestoration = "manual";
+addEventListener("hashchange", show);
 addEventListener("keydown", (event) => {
-  const input = main.querySelector("input");
-  if (event.key === "/" && input && event.target !== input) {
+  if (event.target instanceof HTMLInputElement || event.ctrlKey || event.metaKey || event.altKey) return;
+  if (event.key === "/") {
     event.preventDefault();
-    input.focus();
+    if (!main.querySelector("input")) go("#view=logs");
+    main.querySelector("input")?.focus();
+  } else if (event.key === "Escape" && main.querySelector("article")) {
+    if (visited.length) history.back();
+    else go("#view=logs");
   }
 });
 show();

@@ -12,7 +12,7 @@ use crate::retention::{Assessment, Protection};
 
 impl Archive<'_> {
     /// The entries past `cloud_days`, each with whatever keeps it all the same.
-    pub(super) fn past_cloud_days(&self, assessment: &Assessment) -> Vec<(&Entry, Vec<Protection>)> {
+    pub fn past_cloud_days(&self, assessment: &Assessment) -> Vec<(&Entry, Vec<Protection>)> {
         // A config that is missing, as after `git clean`, must not shorten what an earlier one promised.
         let promised = |entry: &Entry| {
             if self.workspace.config_file.is_some() { Days::Count(0) } else { entry.retention_policy.cloud_policy }

@@ -50,6 +50,9 @@ pub struct Entry {
     pub origin: String,
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub conversation: bool,
+    /// The clone that archived this conversation had `logs.shareTranscripts` on.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub shareable: bool,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub merge_commit: Option<String>,
     /// The hash that it had on the shared refs, if `ci` then settled its status.
@@ -93,6 +96,11 @@ impl Entry {
         } else {
             Ok(())
         }
+    }
+
+    /// Whoever can read the store may read it, but none of its text may be passed on.
+    pub fn is_private(&self) -> bool {
+        self.conversation && !self.shareable
     }
 
     /// Without what only this clone's index notes.

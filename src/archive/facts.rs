@@ -36,7 +36,13 @@ pub fn gather(workspace: &Workspace) -> Result<Facts<'_>> {
         }
         Err(()) => true,
     };
-    Ok(Facts { now: workspace.now(), issues: known_issues(workspace)?, is_in_docs: Box::new(is_in_docs), tracked })
+    Ok(Facts {
+        now: workspace.now(),
+        issues: known_issues(workspace)?,
+        has_asked: false,
+        is_in_docs: Box::new(is_in_docs),
+        tracked,
+    })
 }
 
 #[derive(Default, Serialize, Deserialize)]

@@ -42,6 +42,12 @@ pub struct Index {
     /// What the plugin's index held that has no place here.
     #[serde(skip_serializing_if = "Map::is_empty")]
     pub(super) plugin: Map,
+    /// The stores that teammates and `ci` read, as opposed to this developer's own.
+    #[serde(skip)]
+    pub(super) team_stores: Vec<String>,
+    /// Purged logs that a store's manifests turned out to list still.
+    #[serde(skip)]
+    pub(super) half_purged: BTreeSet<String>,
     /// There was no usable file.
     #[serde(skip)]
     pub(super) is_new: bool,
@@ -60,10 +66,8 @@ impl Index {
         let open = || File::open(&path).map(|file| BufReader::with_capacity(1 << 16, file)).doing("read", &path);
         let mut index = match serde_json::from_reader::<_, Self>(open()?) {
             Ok(index) if index.git_logs_format == FORMAT => {
-                {
-                    // Put back beside the logs; but not into a folder that `git stash -a` has yet to return.
-                    Self { changed: !path.starts_with(&workspace.log_dir) && workspace.log_dir.exists(), ..index }
-                }
+                // Put back beside the logs; but not into a folder that `git stash -a` has yet to return.
+                Self { changed: !path.starts_with(&workspace.log_dir) && workspace.log_dir.exists(), ..index }
             }
             _ => {
                 let index = match serde_json::from_str::<Map>(
@@ -198,6 +202,7 @@ impl Index {
         let mut entries = std::mem::take(&mut self.entries);
         let erased: Vec<_> = entries.extract_if(.., |entry| self.is_erased(entry)).collect();
         for entry in erased {
+            self.half_purged.extend(self.is_purged(&entry.log.log_id).then_some(entry.log.log_id));
             self.doomed.entry(entry.store).or_default().insert(entry.key);
         }
         self.entries = entries;

@@ -101,6 +101,7 @@ fn entry(workspace: &Workspace, types: &Types, shared: &Map, own: &Map) -> Optio
         delete_local_after: date(&["delete_local_after"]),
         origin: String::new(),
         conversation: false,
+        shareable: false,
         merge_commit: None,
         shared_as: None,
         elsewhere: false,

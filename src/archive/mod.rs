@@ -34,7 +34,6 @@ use crate::store::{Location, Store};
 use crate::workspace::Workspace;
 pub use entry::{Entry, Trigger};
 pub use index::{FILE as INDEX_FILE, Index};
-pub use upload::is_conversation;
 
 /// Requests in flight at once. Each holds at most a few MiB.
 const CONCURRENCY: usize = 16;
@@ -101,13 +100,16 @@ impl<'a> Archive<'a> {
         let used: UsedStores = json::read_state(&workspace.state(USED_STORES_FILE))?.unwrap_or_default();
         let others = used.stores.iter().filter_map(|url| Location::parse(url, &workspace.root).ok());
         let remote = workspace.settings.remote.clone().map(Location::Git);
+        let team = workspace.config.storage.team_url().and_then(|url| Location::parse(&url, &workspace.root).ok());
+        let team_stores = remote.iter().chain(&team).map(Location::url).filter(|url| url != LOCAL_STORE).collect();
         let known = others
             .chain(remote)
             .chain([Location::Local, home.clone()])
             .map(|location| (location.url(), location))
             .collect();
         let mut refused = Vec::new();
-        let index = Index::load(workspace, lock.is_some(), &mut refused)?;
+        let mut index = Index::load(workspace, lock.is_some(), &mut refused)?;
+        index.team_stores = team_stores;
         refused.iter().for_each(|refusal| workspace.warn(refusal));
         Ok(Self { workspace, index, home, refused, known, opened: Mutex::default(), lock })
     }
@@ -279,12 +281,15 @@ impl<'a> Archive<'a> {
             let is_elsewhere = self.workspace.is_ci && !matches!(self.known[url], Location::Git(_));
             for remote in self.remotes().filter(|_| is_elsewhere) {
                 let mut copies = records.clone();
+                copies.retain(|record| !matches!(record, manifest::Record::Archived(entry) if entry.is_private()));
                 copies.iter_mut().for_each(|record| {
                     if let manifest::Record::Archived(entry) = record {
                         entry.elsewhere = true
                     }
                 });
-                manifest::write(self.workspace, &*self.store(remote)?, &copies)?;
+                if !copies.is_empty() {
+                    manifest::write(self.workspace, &*self.store(remote)?, &copies)?;
+                }
             }
             self.index.apply(self.workspace, &self.known[url], records);
         }

@@ -45,6 +45,18 @@ impl Archive<'_> {
         fs::remove(&file).map(drop)
     }
 
+    /// Erases from this clone's stores what was purged by one that could not reach them.
+    pub fn finish_purges(&mut self) -> Result<()> {
+        let ids = std::mem::take(&mut self.index.half_purged);
+        if ids.is_empty() { Ok(()) } else { self.purge(&ids) }
+    }
+
+    /// The stores that have one of these logs, and that a purge from this clone cannot reach.
+    pub fn unused_stores_with(&self, ids: &BTreeSet<String>) -> BTreeSet<String> {
+        let entries = self.index.entries.iter().filter(|entry| ids.contains(&entry.log.log_id));
+        entries.map(|entry| entry.store.clone()).filter(|store| !self.known.contains_key(store)).collect()
+    }
+
     fn purge_store(&mut self, url: &str, ids: &BTreeSet<String>) -> Result<()> {
         let (store, at) = (self.store(url)?, self.workspace.now());
         store.put_back_lost()?;

@@ -80,8 +80,8 @@ impl Archive<'_> {
     /// A share that is not mounted must not be made afresh on the disk beneath it.
     fn vanished_folder(&self) -> Option<Error> {
         let Location::Directory(folder) = &self.home else { return None };
-        (!folder.exists() && self.index.manifests.contains_key(&self.home.url())).then(|| {
-            Error::new(format!("the store {} is gone", folder.display()))
+        (!folder.join("archive").exists() && self.index.manifests.contains_key(&self.home.url())).then(|| {
+            Error::new(format!("the store {} is gone or empty", folder.display()))
                 .hint("mount it; or, if it is lost for good, create the folder and run `git logs verify --repair`")
         })
     }

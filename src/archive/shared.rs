@@ -8,10 +8,10 @@ use std::io::Read;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Index, upload};
+use super::{Entry, Index, upload};
 use crate::base::error::{Error, Result};
 use crate::base::{fs, hash, json, path};
-use crate::config::settings::LOCAL_STORE;
+use crate::log::conversation::is_conversation;
 use crate::log::document::Document;
 use crate::log::folder::Folder;
 use crate::log::info::{self, LogInfo};
@@ -57,12 +57,22 @@ pub fn cached(workspace: &Workspace) -> Result<Vec<SharedLog>> {
 impl Index {
     /// The tombstones: content that has been archived for the team or has expired, and purged ids.
     pub fn bars_from_sharing(&self, log: &LogInfo, sha256: &str) -> bool {
-        let is_it = |entry: &super::Entry| {
-            entry.store != LOCAL_STORE && (entry.sha256 == sha256 || entry.shared_as.as_deref() == Some(sha256))
+        let is_it = |entry: &Entry| {
+            (entry.elsewhere || self.team_stores.contains(&entry.store))
+                && (entry.sha256 == sha256 || entry.shared_as.as_deref() == Some(sha256))
         };
         self.is_purged(&log.log_id)
             || self.expired.contains(sha256)
             || self.versions(&log.path).iter().any(|entry| is_it(entry))
+    }
+
+    /// Whether the log is a conversation that may not reach a git remote, a summary or a comment.
+    /// This clone's setting speaks only for its own conversations, not for those it finds in a store.
+    pub fn keeps_private(&self, workspace: &Workspace, log: &LogInfo, bytes: &[u8]) -> Result<bool> {
+        match self.versions(&log.path).last() {
+            Some(entry) if entry.is_private() && entry.origin != workspace.clone_id()? => Ok(true),
+            _ => Ok(!workspace.settings.share_transcripts && is_conversation(bytes)?),
+        }
     }
 }
 
@@ -120,6 +130,12 @@ impl<'a> Shared<'a> {
         self.read(&log.blob).map_err(|error| error.hint("git logs sync"))
     }
 
+    /// The logs that this clone put there.
+    pub fn own(&self) -> Result<impl Iterator<Item = &SharedLog>> {
+        let clone = self.workspace.clone_id()?;
+        Ok(self.logs.iter().filter(move |log| log.key.split('/').nth(4) == Some(clone)))
+    }
+
     /// Shares those of the local logs that may go and are not there yet. Gives their number; a log
     /// that holds a secret is an error, once the others have gone.
     pub fn publish(&mut self, index: &Index, logs: &[LogInfo]) -> Result<usize> {
@@ -130,7 +146,7 @@ impl<'a> Shared<'a> {
         for log in logs {
             let Some(bytes) = Folder(workspace).read(&log.path)? else { continue };
             let sha256 = hash::sha256(&bytes);
-            let private = !workspace.settings.share_transcripts && upload::is_conversation(bytes.as_slice())?;
+            let private = index.keeps_private(workspace, log, &bytes)?;
             if private || there.contains(&sha256) || index.bars_from_sharing(log, &sha256) {
                 continue;
             } else if let Some(secret) = secrets::find(workspace.redactor()?, &log.path, &mut bytes.as_slice())?.first()

@@ -1,7 +1,7 @@
 //! Puts logs in the store and reads them back. Nothing here touches the index or a local copy.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
-use std::io::{self, BufRead, BufReader};
+use std::io;
 use std::sync::Mutex;
 
 use super::entry::{self, Entry, LOGS_PREFIX, RetentionPolicy, Trigger};
@@ -12,6 +12,7 @@ use crate::base::error::{Error, Result};
 use crate::base::progress::Progress;
 use crate::base::{failpoint, path};
 use crate::config::settings::LOCAL_STORE;
+use crate::log::conversation::is_conversation;
 use crate::log::folder::Folder;
 use crate::log::info::LogInfo;
 use crate::log::secrets;
@@ -28,28 +29,6 @@ pub struct Uploader<'a> {
     taken: HashMap<(&'a str, &'a str), &'a str>,
     /// The types whose uploads failed, and the first cause.
     stopped: Mutex<BTreeMap<String, Error>>,
-}
-
-/// Whether the log holds an agent's conversation, by the marks that the writer and the plugin leave.
-pub fn is_conversation(log: impl io::Read) -> Result<bool> {
-    let marks = ["agent:", "conversation_id:", "conversation_content:", "## conversation"];
-    let (mut reader, mut start) = (BufReader::new(log), Vec::new());
-    loop {
-        start.clear();
-        if io::Read::take(&mut reader, 64).read_until(b'\n', &mut start)? == 0 {
-            return Ok(false);
-        } else if !start.ends_with(b"\n") {
-            reader.skip_until(b'\n')?;
-        }
-        // Without its zero bytes, UTF-16 reads as ASCII.
-        start.retain(|byte| *byte != 0);
-        if marks
-            .iter()
-            .any(|mark| start.get(..mark.len()).is_some_and(|start| start.eq_ignore_ascii_case(mark.as_bytes())))
-        {
-            return Ok(true);
-        }
-    }
 }
 
 impl<'a> Uploader<'a> {
@@ -218,6 +197,7 @@ impl<'a> Uploader<'a> {
             plugin: None,
             store,
             conversation,
+            shareable: conversation && workspace.settings.share_transcripts,
         };
         entry.check()?;
         Ok((Box::new(entry), snapshot))

@@ -125,9 +125,7 @@ fn record_head(workspace: &Workspace) -> Result<()> {
     rewrite::note_sources(workspace, &head, &changes)?;
     match Folder(workspace).lock_briefly()? {
         Some(_lock) => commit::record(workspace, branch.as_deref(), &head, &changes),
-        None => {
-            queue::push(workspace, &Task::Commit { commit: head.id, branch: branch.as_deref().map(queue::branch_key) })
-        }
+        None => queue::push(workspace, &Task::commit(head.id, branch.as_deref())),
     }?;
     queue_capture(workspace)
 }
@@ -138,10 +136,7 @@ pub fn defer(env: &Env, hook: Hook) -> Result<&'static str> {
     let repo = &workspace.repo;
     Ok(match (hook, repo.commit("HEAD")?) {
         (Hook::PostCommit, Some(head)) if !repo.is_rebasing() => {
-            queue::push(
-                &workspace,
-                &Task::Commit { commit: head.id, branch: repo.branch()?.as_deref().map(queue::branch_key) },
-            )?;
+            queue::push(&workspace, &Task::commit(head.id, repo.branch()?.as_deref()))?;
             "; the commit is logged once that is mended"
         }
         (Hook::PrePush, _) if workspace.settings.build_command.is_some() => "; the build command did not run",

@@ -34,6 +34,12 @@ pub enum Task {
     Upkeep,
 }
 
+impl Task {
+    pub fn commit(commit: String, branch: Option<&str>) -> Self {
+        Self::Commit { commit, branch: branch.map(branch_key) }
+    }
+}
+
 /// A push whose logs are to be shared.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Push {

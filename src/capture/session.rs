@@ -11,10 +11,10 @@ use serde_json::{Value, json};
 
 use super::branch;
 use super::queue::branch_key;
-use crate::base::error::Result;
+use crate::base::error::{Error, Result};
 use crate::base::fs;
 use crate::base::issue::Issue;
-use crate::base::json;
+use crate::base::json::{self, Map};
 use crate::base::time::{self, Time};
 use crate::log::document::{Document, text_field};
 use crate::log::folder::Folder;
@@ -205,13 +205,17 @@ impl<'a> Sessions<'a> {
         self.add(branch, &current, &default_title(branch), issues, note)
     }
 
-    /// Makes the branch's open session follow `git logs link`.
-    pub fn relink(&self, branch: &str, issue: Option<&Issue>) -> Result<()> {
+    /// Sets the issue of the current branch and of its open session. Gives the branch.
+    pub fn link(&self, issue: Option<&Issue>) -> Result<String> {
+        let repo = &self.workspace.repo;
+        let detached = || Error::new("HEAD is not on a branch").hint("switch to one, or use: git logs start ISSUE");
+        let branch = repo.branch()?.ok_or_else(detached)?;
+        repo.set_config(&format!("branch.{branch}.logsIssue"), &issue.map_or("none".into(), Issue::to_string))?;
         let _lock = Folder(self.workspace).lock()?;
-        let Some(session) = self.open(Some(branch))? else { return Ok(()) };
+        let Some(session) = self.open(Some(&branch))? else { return Ok(branch) };
         let mut draft = Draft::new(json!({"session_id": session.log_id}));
         draft.fields.extend([("issue_number".into(), json!(issue)), ("issues".into(), Value::Null)]);
-        self.writer.write(draft).map(drop)
+        self.writer.write(draft).map(|_| branch)
     }
 }
 
@@ -224,6 +228,15 @@ pub enum Current {
 
 pub fn path(log_id: &str) -> String {
     format!("{TYPE}/{log_id}.md")
+}
+
+/// How long a session or a run took. A session that is still open has lasted until its last activity.
+pub fn seconds(fields: &Map, start: Option<Time>) -> Option<f64> {
+    let number = |name| text_field(fields, &[name])?.parse::<f64>().ok().filter(|number| (0.0..1e15).contains(number));
+    let so_far =
+        || Some((time::parse(&text_field(fields, &[LAST_ACTIVITY])?).ok()? - start?).num_seconds().max(0) as f64);
+    let stated = number("active_seconds").or_else(|| number("duration_seconds"));
+    stated.or_else(|| Some(number("duration_minutes")? * 60.0)).or_else(so_far)
 }
 
 fn default_title(branch: Option<&str>) -> String {

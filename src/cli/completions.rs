@@ -22,9 +22,10 @@ const FISH_FOR_GIT: &str =
 #[derive(clap::Args)]
 #[command(after_help = "\
 Examples:
-  git logs completions bash > ~/.local/share/bash-completion/completions/git-logs
-  git logs completions zsh > ~/.zfunc/_git-logs
-  git logs completions fish > ~/.config/fish/conf.d/git-logs.fish")]
+  dir=~/.local/share/bash-completion/completions
+  mkdir -p $dir && git logs completions bash > $dir/git-logs
+  mkdir -p ~/.zfunc && git logs completions zsh > ~/.zfunc/_git-logs  # and add ~/.zfunc to fpath
+  mkdir -p ~/.config/fish/conf.d && git logs completions fish > ~/.config/fish/conf.d/git-logs.fish")]
 pub struct Args {
     /// The shell to complete in
     shell: Shell,

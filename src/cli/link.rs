@@ -2,7 +2,6 @@ use serde_json::json;
 
 use super::Exit;
 use super::ui::Ui;
-use crate::base::error::Error;
 use crate::base::issue::Issue;
 use crate::capture::session::Sessions;
 use crate::log::journal;
@@ -24,15 +23,7 @@ pub struct Args {
 
 impl Args {
     pub fn run(self, workspace: &Workspace, ui: &mut Ui) -> Exit {
-        let branch = workspace
-            .repo
-            .branch()?
-            .ok_or_else(|| Error::new("HEAD is not on a branch").hint("switch to one, or use: git logs start ISSUE"))?;
-        workspace.repo.set_config(
-            &format!("branch.{branch}.logsIssue"),
-            &self.issue.as_ref().map_or("none".into(), Issue::to_string),
-        )?;
-        Sessions::new(workspace)?.relink(&branch, self.issue.as_ref())?;
+        let branch = Sessions::new(workspace)?.link(self.issue.as_ref())?;
         journal::record(workspace, "link", "success", json!({"branch": branch, "issue_number": self.issue}));
         if ui.json {
             ui.print_json(&json!({"branch": branch, "issue_number": self.issue}))?;

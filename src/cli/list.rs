@@ -7,15 +7,12 @@ use super::Exit;
 use super::filters::Filters;
 use super::table::Table;
 use super::ui::{BAD, BOLD, DIM, GOOD, NAME, NOTABLE, PLAIN, Ui};
-use crate::archive::facts;
-use crate::base::error::Result;
 use crate::base::text;
 use crate::log::document::{self, Parts};
 use crate::log::folder::Folder;
 use crate::log::types::StatusClass;
 use crate::query::catalog::{Catalog, Place, Row};
-use crate::query::list::{Item, Metadata, Paging, Sort};
-use crate::retention::{Assessment, Rules};
+use crate::query::list::{Item, Metadata, Paging, Sort, items};
 use crate::workspace::Workspace;
 
 /// List logs, newest first
@@ -131,12 +128,6 @@ impl Args {
         explain_paging(&metadata, rows.len(), ui);
         Ok(0)
     }
-}
-
-pub fn items<'a>(catalog: &Catalog, rows: &[Row<'a>]) -> Result<Vec<Item<'a>>> {
-    let (rules, facts) = (Rules::new(&catalog.workspace.config.retention)?, facts::gather(catalog.workspace)?);
-    let assessment = Assessment::new(&rules, &facts, &catalog.local);
-    Ok(rows.iter().map(|row| Item::new(catalog, &assessment, *row)).collect())
 }
 
 /// In the order in which each group first appears.

@@ -1,15 +1,10 @@
-use std::collections::BTreeSet;
-
 use serde_json::json;
 
 use super::Exit;
 use super::ui::Ui;
-use crate::archive::shared::Shared;
-use crate::archive::{Archive, facts, purge};
 use crate::base::error::Error;
-use crate::log::folder::Folder;
-use crate::log::{info, journal};
-use crate::query::catalog::Catalog;
+use crate::base::text;
+use crate::lifecycle::purge::{self, Purged};
 use crate::workspace::Workspace;
 
 /// Erase logs for good: here, in the stores, and from the history of their refs
@@ -32,43 +27,12 @@ pub struct Args {
 
 impl Args {
     pub fn run(self, workspace: &Workspace, ui: &mut Ui) -> Exit {
-        let mut archive = Archive::open(workspace, self.dry_run || !self.yes)?;
-        archive.catch_up()?;
-        if let Some(mut shared) = Shared::open(workspace)? {
-            shared.fetch()?;
-        }
-        let (pending, mut catalog) = (purge::pending(workspace)?, Catalog::with(archive)?);
-        let mut ids = BTreeSet::new();
-        for name in &self.ids {
-            // Too malformed to be listed, or half erased by a run that was killed.
-            let unlisted = Folder(workspace)
-                .path_of(name)
-                .map(|path| info::id_of(&path).to_owned())
-                .or_else(|| pending.iter().find(|id| id.starts_with(name)).cloned());
-            let erased =
-                catalog.archive.as_ref().is_some_and(|archive| archive.index.is_purged(name)).then(|| name.clone());
-            ids.insert(
-                unlisted.or(erased).map_or_else(|| catalog.require(name).map(|row| row.log.log_id.clone()), Ok)?,
-            );
-        }
+        let Purged { ids, out_of_reach, tracked, summaries } =
+            purge::purge(workspace, &self.ids, self.dry_run || !self.yes)?;
+        let words: Vec<_> = ids.iter().map(|id| text::shell_word(id)).collect();
+        let command = format!("git logs purge {} --yes", words.join(" "));
         if !self.yes && !self.dry_run {
-            let command = format!(
-                "git logs purge {} --yes",
-                ids.iter().map(|id| crate::base::text::shell_word(id)).collect::<Vec<_>>().join(" ")
-            );
             return Err(Error::usage("purge cannot be undone, so it needs --yes").hint(command));
-        }
-        let tracked: Vec<_> =
-            facts::gather(workspace)?.tracked.into_iter().filter(|path| ids.contains(info::id_of(path))).collect();
-        let issues: Vec<_> = catalog
-            .rows()
-            .iter()
-            .filter(|row| ids.contains(&row.log.log_id))
-            .flat_map(|row| row.log.issues().cloned())
-            .collect();
-        if let (Some(mut archive), false) = (catalog.archive.take(), self.dry_run) {
-            archive.purge(&ids)?;
-            journal::record(workspace, "purge", "success", json!({"purged": ids.len()}));
         }
         if ui.json {
             ui.print_json(&json!({"purged": ids, "dry_run": self.dry_run}))?;
@@ -78,9 +42,16 @@ impl Args {
         tracked.iter().for_each(|path| {
             ui.warn(format!("{} is also in your own commits, which purge does not rewrite", workspace.shown(path)))
         });
-        for summary in crate::lifecycle::summary::paths_of(workspace, &issues).unwrap_or_default() {
+        for summary in summaries {
             ui.warn(format!("{summary} may quote it, and purge changes neither that file nor its history"));
         }
-        Ok(0)
+        for store in &out_of_reach {
+            ui.error(
+                &Error::new(format!("a copy stays in {store}, which this clone does not use"))
+                    .hint(format!("to erase it now: git logs init --store {} && {command}", text::shell_word(store)))
+                    .hint("if the Action archives there, its next run erases it"),
+            );
+        }
+        Ok(u8::from(!out_of_reach.is_empty()))
     }
 }

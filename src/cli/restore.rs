@@ -1,13 +1,8 @@
-use serde_json::json;
-
 use super::Exit;
 use super::ui::{Bar, Ui};
-use crate::archive::Archive;
-use crate::base::error::{Error, Result};
 use crate::base::issue::Issue;
 use crate::base::text;
-use crate::log::journal;
-use crate::query::catalog::Catalog;
+use crate::lifecycle::restore::{self, Restored};
 use crate::workspace::Workspace;
 
 /// Bring logs back into the log folder
@@ -30,32 +25,11 @@ pub struct Args {
 
 impl Args {
     pub fn run(self, workspace: &Workspace, ui: &mut Ui) -> Exit {
-        let mut archive = Archive::open(workspace, self.dry_run)?;
-        let named = self.issue.is_some() || !self.ids.is_empty();
-        // What has a spare copy can be restored without the store.
-        let unreachable = named.then(|| archive.catch_up().err()).flatten();
-        let mut catalog = Catalog::with(archive)?;
-        let logs = match &self.issue {
-            Some(issue) => catalog.of_issue(issue).into_iter().map(|row| row.log.clone()).collect(),
-            None if named => self
-                .ids
-                .iter()
-                .map(|id| Ok(catalog.require(id)?.log.clone()))
-                .collect::<Result<_>>()
-                .map_err(|error| unreachable.clone().unwrap_or(error))?,
-            None => catalog.missing.clone(),
-        };
-        let mut archive = catalog.archive.take().ok_or_else(|| Error::new("the archive is not open"))?;
-        let result = archive.restore(&logs, self.dry_run, &Bar::new())?;
-        let sound = result.failed.is_empty() && unreachable.is_none() && (archive.refused.is_empty() || !named);
-        if !self.dry_run {
-            let details =
-                json!({"issue_number": self.issue, "restored": result.restored.len(), "failed": result.failed.len()});
-            journal::record(workspace, "restore", if sound { "success" } else { "partial" }, details);
-        }
+        let Restored { logs: result, unreachable, is_complete } =
+            restore::restore(workspace, &self.ids, self.issue.as_ref(), self.dry_run, &Bar::new())?;
         if ui.json {
             ui.print_json(&result)?;
-        } else if logs.is_empty() {
+        } else if result.restored.is_empty() && result.present.is_empty() && result.failed.is_empty() {
             ui.note(
                 self.issue
                     .map_or("No logs are missing. For archived ones, give their ids or --issue.".into(), |issue| {
@@ -78,6 +52,6 @@ impl Args {
             .into_iter()
             .for_each(|failed| ui.error(&failed.error.context(format!("could not restore {}", failed.log_id))));
         unreachable.into_iter().for_each(|error| ui.error(&error.context("there may be more in the store")));
-        Ok(u8::from(!sound))
+        Ok(u8::from(!is_complete))
     }
 }

@@ -77,6 +77,12 @@ fn lines(status: &Status) -> Vec<(&'static str, String)> {
             ),
         },
     ));
+    if !status.hooks_missing.is_empty() {
+        lines.push((
+            "Hooks",
+            format!("{} not installed; for the fix: git logs doctor", status.hooks_missing.join(", ")),
+        ));
+    }
     if status.missing > 0 {
         lines.push((
             "Missing",

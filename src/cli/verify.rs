@@ -1,13 +1,8 @@
-use serde_json::json;
-
 use super::Exit;
 use super::ui::{Bar, Ui};
 use crate::archive::verify::Verify;
-use crate::archive::{Archive, facts};
 use crate::base::text;
-use crate::log::types::Types;
-use crate::log::{journal, scan};
-use crate::retention::{Assessment, Rules};
+use crate::lifecycle::verify;
 use crate::workspace::Workspace;
 
 /// Read every archived log back, and check it against its SHA-256
@@ -29,20 +24,9 @@ pub struct Args {
 
 impl Args {
     pub fn run(self, workspace: &Workspace, ui: &mut Ui) -> Exit {
-        let mut archive = Archive::open(workspace, self.dry_run)?;
-        let (rules, facts) = (Rules::new(&workspace.config.retention)?, facts::gather(workspace)?);
-        let logs = scan::local(workspace, &Types::new(workspace));
-        let assessment = Assessment::new(&rules, &facts, &logs);
-        let result = archive.verify(
-            &logs,
-            &assessment,
-            &Verify { quick: self.quick, repair: self.repair, dry_run: self.dry_run, progress: &Bar::new() },
-        )?;
+        let Self { quick, repair, dry_run } = self;
+        let result = verify::verify(workspace, &Verify { quick, repair, dry_run, progress: &Bar::new() })?;
         let sound = result.problems.is_empty();
-        if !self.dry_run {
-            let details = json!({"quick": self.quick, "verified": result.verified, "problems": result.problems.len(), "repaired": result.repaired.len()});
-            journal::record(workspace, "verify", if sound { "success" } else { "failure" }, details);
-        }
         if ui.json {
             ui.print_json(&result)?;
             return Ok(u8::from(!sound));

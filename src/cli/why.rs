@@ -3,6 +3,7 @@ use serde_json::json;
 use super::ui::{NOTABLE, PLAIN, Ui};
 use super::{Exit, list};
 use crate::query::catalog::Catalog;
+use crate::query::list::items;
 use crate::query::why;
 use crate::workspace::Workspace;
 
@@ -25,12 +26,13 @@ impl Args {
     pub fn run(self, workspace: &Workspace, ui: &mut Ui) -> Exit {
         let commit = why::resolve(workspace, &self.target)?;
         let mut catalog = Catalog::all(workspace)?;
-        if why::logs_of(&catalog, &commit)?.is_empty() {
+        let mut rows = why::logs_of(&catalog, &commit)?;
+        if rows.is_empty() {
             catalog.look_further();
+            rows = why::logs_of(&catalog, &commit)?;
         }
-        let rows = why::logs_of(&catalog, &commit)?;
         if ui.json {
-            ui.print_json(&json!({"commit": commit.id, "logs": list::items(&catalog, &rows)?}))?;
+            ui.print_json(&json!({"commit": commit.id, "logs": items(&catalog, &rows)?}))?;
         } else {
             ui.painted_line(format!("{} {}", ui.paint(NOTABLE, commit.short_id()), ui.paint(PLAIN, commit.subject())));
         }

@@ -2,6 +2,7 @@
 //! `HTTPS_PROXY`, trusts the system's authorities, and drops the token on a redirect to another host.
 
 use std::cell::RefCell;
+use std::collections::HashMap;
 use std::time::Duration;
 
 pub(super) use http::Method;
@@ -27,6 +28,8 @@ pub struct GitHub {
     runtime: tokio::runtime::Runtime,
     /// Set once it is plain that every other request would fail too.
     outage: RefCell<Option<Error>>,
+    /// What it has said of issues, so that each is asked about once.
+    pub(super) answers: RefCell<HashMap<u64, Option<bool>>>,
 }
 
 pub(super) struct Reply {
@@ -68,7 +71,14 @@ impl GitHub {
         builder = token.clone().into_iter().fold(builder, |builder, token| builder.personal_token(token));
         let client =
             runtime.block_on(async { builder.build_with_reqwest(transport) }).map_err(|cause| failed(&cause))?;
-        Ok(Self { site, has_token: token.is_some(), client, runtime, outage: RefCell::default() })
+        Ok(Self {
+            site,
+            has_token: token.is_some(),
+            client,
+            runtime,
+            outage: RefCell::default(),
+            answers: RefCell::default(),
+        })
     }
 
     pub fn is_down(&self) -> bool {

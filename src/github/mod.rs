@@ -68,12 +68,17 @@ struct CheckRun {
 impl GitHub {
     /// `None` if GitHub will not say: a 404 may only mean that the token cannot see the issue.
     pub fn is_open(&self, issue: u64) -> Result<Option<bool>> {
+        if let Some(answer) = self.answers.borrow().get(&issue) {
+            return Ok(*answer);
+        }
         let reply = self.get(&format!("issues/{issue}"))?;
-        Ok(match reply.as_ref().and_then(|issue| issue["state"].as_str()) {
+        let answer = match reply.as_ref().and_then(|issue| issue["state"].as_str()) {
             Some("open") => Some(true),
             Some("closed") => Some(false),
             _ => None,
-        })
+        };
+        self.answers.borrow_mut().insert(issue, answer);
+        Ok(answer)
     }
 
     /// The pull requests that a branch of this clone's own remote has had.

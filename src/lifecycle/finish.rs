@@ -59,11 +59,14 @@ pub fn after_archive(
 
 /// Counts, sizes and places. It quotes no log, and is the same for the same archive.
 pub fn comment(index: &Index, issue: &Issue, summary: Option<String>) -> Option<String> {
-    let mut rows = BTreeMap::<_, (usize, u64, u64)>::new();
+    let (mut rows, mut flags) = (BTreeMap::<_, (usize, u64, u64)>::new(), "--share".to_owned());
     for entry in index.newest().filter(|entry| entry.log.is_of(issue)) {
         let place = match Location::parse(&entry.store, "/".as_ref()) {
             Ok(Location::Git(_)) => "`refs/git-logs/archive/` in this repository".into(),
-            Ok(bucket @ Location::Object { .. }) => markdown::code(&bucket.url()),
+            Ok(bucket @ Location::Object { .. }) => {
+                flags = format!("--share --store {}", text::shell_word(&bucket.url()));
+                markdown::code(&bucket.url())
+            }
             Ok(Location::Local) => "a developer's clone".into(),
             _ => "a folder store".into(),
         };
@@ -80,6 +83,11 @@ pub fn comment(index: &Index, issue: &Issue, summary: Option<String>) -> Option<
         format!("| {name} | {count} | {} | {} | {place} |", text::bytes(*size), text::bytes(*stored))
     }));
     lines.extend(summary.map(|summary| format!("\nSummary: {summary}")));
-    lines.push(format!("\nTo read them, in a clone that has had `git logs init --share`: `git logs sync && git logs show --issue {issue}`"));
+    let (set_up, read) = (format!("git logs init {flags}"), format!("git logs sync && git logs show --issue {issue}"));
+    lines.push(format!(
+        "\nTo read them, in a clone that has had {}: {}",
+        markdown::code(&set_up),
+        markdown::code(&read)
+    ));
     (total > 0).then(|| lines.join("\n"))
 }

@@ -14,9 +14,10 @@ use crate::base::progress::Silent;
 use crate::base::{fs, hash, json};
 use crate::capture::session::Sessions;
 use crate::log::folder::Folder;
+use crate::log::info::LogInfo;
 use crate::log::types::Types;
 use crate::log::{journal, scan};
-use crate::retention::{Assessment, IssueState, Mode, Request, Rules};
+use crate::retention::{Assessment, Facts, IssueState, Mode, Request, Rules};
 use crate::workspace::Workspace;
 
 const FAILURES_FILE: &str = "failed.json";
@@ -28,14 +29,33 @@ struct Failures {
     paths: BTreeMap<String, bool>,
 }
 
+impl Failures {
+    fn update(&mut self, logs: &[LogInfo], report: &Report, forced: bool) {
+        if !self.paths.is_empty() {
+            let archived: HashSet<_> = report.archived.iter().collect();
+            let waiting = logs.iter().filter(|log| !archived.contains(&log.log_id));
+            let waiting: HashSet<_> = waiting.map(|log| hash::sha256(&log.path)).collect();
+            self.paths.retain(|path, _| waiting.contains(path));
+        }
+        self.paths.extend(report.failed.iter().map(|failed| (hash::sha256(&failed.path), forced)));
+    }
+
+    fn save(&self, workspace: &Workspace) -> Result<()> {
+        let file = workspace.state(FAILURES_FILE);
+        if self.paths.is_empty() { fs::remove(&file).map(drop) } else { json::write_state(&file, self) }
+    }
+}
+
 pub fn retire(workspace: &Workspace, mut run: Run, retry: bool) -> Result<Report> {
     let (types, rules) = (Types::new(workspace), Rules::new(&workspace.config.retention)?);
     let mut archive = Archive::open(workspace, run.dry_run)?;
     let mut facts = facts::gather(workspace)?;
     let mut pull_numbers = HashMap::new();
-    match &tracker::connect(workspace) {
-        Some(github) => {
-            let (tracker, mut logs) = (Tracker { workspace, github }, scan::local(workspace, &types));
+    let github = tracker::connect(workspace);
+    let tracker = github.as_ref().map(|github| Tracker { workspace, github });
+    match &tracker {
+        Some(tracker) => {
+            let mut logs = scan::local(workspace, &types);
             if !run.dry_run {
                 tracker.settle(&types, &logs)?;
             }
@@ -88,28 +108,34 @@ pub fn retire(workspace: &Workspace, mut run: Run, retry: bool) -> Result<Report
     let assessment = Assessment::new(&rules, &facts, &logs);
     let mut report = archive.carry_out(&logs, &assessment, &run)?;
     if run.request.mode == Mode::Cleanup {
-        archive.expire(&assessment, &mut report)?;
+        expire(&mut archive, &rules, facts, tracker.as_ref(), &mut report)?;
     }
     if !run.dry_run {
         if run.request.mode != Mode::Cleanup {
-            let archived: HashSet<_> = report.archived.iter().map(String::as_str).collect();
-            if !failures.paths.is_empty() {
-                let waiting = logs.iter().filter(|log| !archived.contains(log.log_id.as_str()));
-                let waiting: HashSet<_> = waiting.map(|log| hash::sha256(&log.path)).collect();
-                failures.paths.retain(|path, _| waiting.contains(path));
-            }
-            failures.paths.extend(report.failed.iter().map(|failed| (hash::sha256(&failed.path), run.request.force)));
-            let file = workspace.state(FAILURES_FILE);
-            let saved = if failures.paths.is_empty() {
-                fs::remove(&file).map(drop)
-            } else {
-                json::write_state(&file, &failures)
-            };
-            saved.unwrap_or_else(|error| workspace.warn(error.with_fix()));
+            failures.update(&logs, &report, run.request.force);
+            failures.save(workspace).unwrap_or_else(|error| workspace.warn(error.with_fix()));
         }
         record(workspace, &run, &report);
     }
     Ok(report)
+}
+
+/// Deletes the store copies that are past `cloud_days`. Their issues are asked about first, since
+/// this clone may have no local log of them.
+pub(super) fn expire(
+    archive: &mut Archive,
+    rules: &Rules,
+    mut facts: Facts,
+    tracker: Option<&Tracker>,
+    report: &mut Report,
+) -> Result<()> {
+    if let Some(tracker) = tracker {
+        let due = archive.past_cloud_days(&Assessment::new(rules, &facts, &[]));
+        let logs = due.iter().map(|(entry, _)| &entry.log).filter(|log| rules.of(log).keep_open_issue);
+        facts.issues.extend(tracker.issue_states(logs));
+        facts.has_asked = true;
+    }
+    archive.expire(&Assessment::new(rules, &facts, &[]), report)
 }
 
 fn record(workspace: &Workspace, run: &Run, report: &Report) {

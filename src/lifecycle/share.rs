@@ -3,10 +3,13 @@
 use std::collections::HashSet;
 
 use crate::archive::Archive;
-use crate::archive::shared::Shared;
+use crate::archive::shared::{Shared, SharedLog};
 use crate::base::error::Result;
+use crate::base::hash;
 use crate::capture::pusher;
 use crate::capture::queue::{self, Push};
+use crate::log::folder::Folder;
+use crate::log::info::LogInfo;
 use crate::log::scan;
 use crate::log::types::Types;
 use crate::workspace::Workspace;
@@ -51,13 +54,29 @@ pub fn publish(workspace: &Workspace, push: &Push) -> Result<usize> {
             || (log.log_type == crate::capture::session::TYPE
                 && log.commits.iter().any(|commit| commits.contains(commit)))
     });
+    send(workspace, &mut shared, &logs)
+}
+
+fn send(workspace: &Workspace, shared: &mut Shared, logs: &[LogInfo]) -> Result<usize> {
     let mut archive = Archive::lock(workspace)?;
     archive.catch_up_with_remote()?;
     archive.save()?;
-    shared.publish(&archive.index, &logs)
+    shared.publish(&archive.index, logs)
 }
 
-/// Gives the number of logs that are on the shared refs.
-pub fn fetch(workspace: &Workspace) -> Result<usize> {
-    Shared::open(workspace)?.map_or(Ok(0), |mut shared| shared.fetch().map(|()| shared.logs.len()))
+/// Fetches teammates' logs, and sends what was added to this clone's own since they were shared;
+/// but not a log that has gained a commit, which waits for that commit's push.
+/// Gives the number of logs that it sent, and the number on the shared refs.
+pub fn refresh(workspace: &Workspace) -> Result<(usize, usize)> {
+    let Some(mut shared) = Shared::open(workspace)? else { return Ok((0, 0)) };
+    shared.fetch()?;
+    let types = Types::new(workspace);
+    let edited = |there: &SharedLog| {
+        let log = scan::one(&workspace.log_dir, &there.log.path, &types, &mut |_| {}).ok()??;
+        let differs = hash::sha256(Folder(workspace).read(&log.path).ok()??) != there.sha256;
+        (differs && log.commits.iter().all(|commit| there.log.commits.contains(commit))).then_some(log)
+    };
+    let logs: Vec<_> = shared.own()?.filter_map(edited).collect();
+    let sent = if logs.is_empty() { 0 } else { send(workspace, &mut shared, &logs)? };
+    Ok((sent, shared.logs.len()))
 }

@@ -40,7 +40,7 @@ impl Tracker<'_> {
         (!self.github.is_down()).then(|| question().map_err(failed).ok()).flatten()
     }
 
-    pub fn issue_state(&self, issue: &Issue) -> Option<IssueState> {
+    fn issue_state(&self, issue: &Issue) -> Option<IssueState> {
         let Issue::Number(number) = issue else { return None };
         self.ask(|| self.github.is_open(*number))?.map(|open| if open { IssueState::Open } else { IssueState::Closed })
     }

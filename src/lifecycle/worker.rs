@@ -62,9 +62,9 @@ pub fn sync(workspace: &Workspace) -> Result<Work> {
         let types = Types::new(workspace);
         work.settled = Tracker { workspace, github: &github }.settle(&types, &scan::local(workspace, &types))?;
     }
-    if let Err(error) =
-        share::fetch(workspace).map(|count| work.on_shared_refs = count).and_then(|()| refresh_index(workspace))
-    {
+    let shared =
+        share::refresh(workspace).map(|(sent, there)| (work.shared, work.on_shared_refs) = (work.shared + sent, there));
+    if let Err(error) = shared.and_then(|()| refresh_index(workspace)) {
         work.failed.push(error.with_fix());
     }
     work.failed.dedup();

@@ -123,7 +123,7 @@ impl Folder<'_> {
 
     /// The logs that have been replaced in the folder since their spare copy was made.
     pub fn outdated_spares(self) -> Vec<String> {
-        let mut paths = markdown_files(&self.spare_dir(), &mut |_| {});
+        let mut paths = self.spares();
         paths.retain(|path| {
             match (self.0.log_dir.join(path).symlink_metadata(), self.spare_dir().join(path).metadata()) {
                 (Ok(log), Ok(spare)) => {
@@ -180,9 +180,21 @@ impl Folder<'_> {
 
     /// The logs that are gone from the folder but not from the spare copy.
     pub fn missing(self) -> Vec<String> {
-        let mut paths = markdown_files(&self.spare_dir(), &mut |_| {});
-        paths.retain(|path| self.0.log_dir.join(path).symlink_metadata().is_err());
-        paths
+        self.missing_among(self.spares(), [])
+    }
+
+    pub fn spares(self) -> Vec<String> {
+        markdown_files(&self.spare_dir(), &mut |_| {})
+    }
+
+    /// Both lists are sorted. What is known to be `present` is not looked for.
+    pub fn missing_among<'p>(self, mut spares: Vec<String>, present: impl IntoIterator<Item = &'p str>) -> Vec<String> {
+        let mut present = present.into_iter().peekable();
+        spares.retain(|path| {
+            while present.next_if(|own| *own < path.as_str()).is_some() {}
+            present.peek() != Some(&path.as_str()) && self.0.log_dir.join(path).symlink_metadata().is_err()
+        });
+        spares
     }
 
     /// Where the log with this id is, in any letter case and any layout.

@@ -85,6 +85,14 @@ impl LogInfo {
         self.issue_number.iter().chain(&self.other_issues)
     }
 
+    pub fn add_issue(&mut self, issue: &Issue) {
+        if self.issue_number.is_none() && self.other_issues.is_empty() {
+            self.issue_number = Some(issue.clone());
+        } else if !self.is_of(issue) {
+            self.other_issues.push(issue.clone());
+        }
+    }
+
     pub fn is_of(&self, issue: &Issue) -> bool {
         self.issues().any(|own| own == issue)
     }

@@ -1,6 +1,7 @@
 //! Logs: their format, their types, the folder they live in, and the one writer.
 
 pub mod cache;
+pub mod conversation;
 pub mod document;
 pub mod folder;
 pub mod info;

@@ -26,15 +26,9 @@ pub fn local(workspace: &Workspace, types: &Types) -> Vec<LogInfo> {
 
 /// The logs in the folder, and those of which only the spare copy is left.
 pub fn local_and_missing(workspace: &Workspace, types: &Types) -> (Vec<LogInfo>, Vec<LogInfo>) {
-    let spare_dir = Folder(workspace).spare_dir();
-    let (local, mut paths) =
-        rayon::join(|| local(workspace, types), || folder::markdown_files(&spare_dir, &mut |_| {}));
-    // Both are sorted.
-    let mut present = local.iter().peekable();
-    paths.retain(|path| {
-        while present.next_if(|log| log.path < *path).is_some() {}
-        present.peek().is_none_or(|log| log.path != *path) && workspace.log_dir.join(path).symlink_metadata().is_err()
-    });
+    let (folder, spare_dir) = (Folder(workspace), Folder(workspace).spare_dir());
+    let (local, spares) = rayon::join(|| local(workspace, types), || folder.spares());
+    let paths = folder.missing_among(spares, local.iter().map(|log| log.path.as_str()));
     let missing = paths.par_iter().filter_map(|path| read(workspace, types, &spare_dir, path).0).collect();
     (local, missing)
 }

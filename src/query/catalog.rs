@@ -7,8 +7,8 @@ use std::sync::OnceLock;
 
 use serde::Serialize;
 
-use crate::archive::Archive;
 use crate::archive::shared::{self, Shared, SharedLog};
+use crate::archive::{Archive, Trigger};
 use crate::base::error::{Error, Result};
 use crate::base::issue::Issue;
 use crate::base::text;
@@ -82,7 +82,13 @@ impl<'a> Catalog<'a> {
     pub fn with(archive: Archive<'a>) -> Result<Self> {
         let (empty, mut shared) = (Self::empty(archive.workspace), shared::cached(archive.workspace)?);
         shared.retain(|shared| !archive.index.bars_from_sharing(&shared.log, &shared.sha256));
-        let (local, missing) = scan::local_and_missing(archive.workspace, &empty.types);
+        let (mut local, missing) = scan::local_and_missing(archive.workspace, &empty.types);
+        // A merge files logs under the issues that it closes, which their local copies do not say.
+        for entry in archive.index.newest().filter(|entry| entry.trigger == Trigger::PrMerged) {
+            if let Ok(position) = local.binary_search_by(|log| log.path.cmp(&entry.log.path)) {
+                entry.log.issues().for_each(|issue| local[position].add_issue(issue));
+            }
+        }
         Ok(Self { local, missing, shared, archive: Some(archive), ..empty })
     }
 
@@ -93,6 +99,10 @@ impl<'a> Catalog<'a> {
         {
             self.workspace.warn(format!("the store could not be searched: {}", error.with_fix()));
         }
+    }
+
+    pub fn is_purged(&self, log_id: &str) -> bool {
+        self.archive.as_ref().is_some_and(|archive| archive.index.is_purged(log_id))
     }
 
     /// Oldest first.

@@ -5,9 +5,11 @@ use std::cmp::Ordering;
 use serde::Serialize;
 
 use super::catalog::{Catalog, Place, Row};
+use crate::archive::facts;
+use crate::base::error::Result;
 use crate::base::issue::Issue;
 use crate::base::time::Time;
-use crate::retention::{Assessment, Standing};
+use crate::retention::{Assessment, Rules, Standing};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Sort {
@@ -33,8 +35,14 @@ pub struct Item<'a> {
     pub retention: Standing,
 }
 
+pub fn items<'a>(catalog: &Catalog, rows: &[Row<'a>]) -> Result<Vec<Item<'a>>> {
+    let (rules, facts) = (Rules::new(&catalog.workspace.config.retention)?, facts::gather(catalog.workspace)?);
+    let assessment = Assessment::new(&rules, &facts, &catalog.local);
+    Ok(rows.iter().map(|row| Item::new(catalog, &assessment, *row)).collect())
+}
+
 impl<'a> Item<'a> {
-    pub fn new(catalog: &Catalog, assessment: &Assessment, Row { log, place, .. }: Row<'a>) -> Self {
+    fn new(catalog: &Catalog, assessment: &Assessment, Row { log, place, .. }: Row<'a>) -> Self {
         Self {
             path: catalog.workspace.shown(&log.path),
             log_id: &log.log_id,

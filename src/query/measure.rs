@@ -1,7 +1,8 @@
 //! What one session, build or test log adds to the figures.
 
 use super::catalog::{Catalog, Row};
-use crate::base::{text, time};
+use crate::base::text;
+use crate::capture::session;
 use crate::log::document::{self, Document, HEAD_LIMIT};
 use crate::log::info::LogInfo;
 use crate::log::sections::Sections;
@@ -51,14 +52,6 @@ impl<'a> Measure<'a> {
             bullets("Failures").map(|line| safe(code_span(line).map_or(line, |(name, _)| name))).collect();
         let without_place =
             |line| code_span(line).filter(|(place, _)| place.contains(['.', '/'])).map_or(line, |(_, message)| message);
-        // A session that is still open has lasted until its last activity.
-        let so_far = || {
-            Some(
-                (time::parse(&document::text_field(&fields, &["last_activity"])?).ok()? - log.date?)
-                    .num_seconds()
-                    .max(0) as f64,
-            )
-        };
         let messages =
             bullets("Failures").filter_map(|line| Some(code_span(line)?.1)).filter(|message| !message.is_empty());
         Some(Self {
@@ -66,9 +59,7 @@ impl<'a> Measure<'a> {
             log_id: safe(&log.log_id),
             commit: log.commits.first().map(|commit| safe(commit)),
             class,
-            seconds: number(&["duration_seconds"])
-                .or_else(|| Some(number(&["duration_minutes"])? * 60.0))
-                .or_else(so_far),
+            seconds: session::seconds(&fields, log.date),
             tokens: number(&["token_count"]).unwrap_or(0.0) as u64,
             model: document::text_field(&fields, &["model"]).map(|model| safe(&model)),
             dirty: fields.get("dirty").is_some_and(|dirty| dirty == true),

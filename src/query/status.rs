@@ -2,15 +2,21 @@
 
 use std::collections::{BTreeMap, HashSet};
 
+use rayon::prelude::*;
 use serde::Serialize;
 
 use super::catalog::Catalog;
 use crate::archive::facts;
 use crate::base::error::Result;
+use crate::base::hash;
 use crate::base::issue::Issue;
-use crate::capture::session::Sessions;
-use crate::capture::{branch, install, queue};
+use crate::capture::hook::Hook;
+use crate::capture::install::{self, Installer};
+use crate::capture::session::{self, Sessions};
+use crate::capture::{branch, queue};
 use crate::config::settings::LOCAL_STORE;
+use crate::git::Repo;
+use crate::log::folder::Folder;
 use crate::log::info::LogInfo;
 use crate::retention::{Assessment, Rules, State};
 use crate::store::Location;
@@ -19,6 +25,8 @@ use crate::workspace::Workspace;
 #[derive(Serialize)]
 pub struct Status {
     pub initialised: bool,
+    /// Hooks that were deleted or replaced since `init`.
+    pub hooks_missing: Vec<&'static str>,
     pub branch: Option<String>,
     pub issue_number: Option<Issue>,
     pub session: Option<OpenSession>,
@@ -61,33 +69,41 @@ pub struct Sharing {
 fn sharing(catalog: &Catalog) -> Option<Sharing> {
     let settings = &catalog.workspace.settings;
     let remote = settings.remote.clone()?;
-    let archived = catalog
-        .archive
-        .iter()
-        .flat_map(|archive| &archive.index.entries)
-        .filter(|entry| entry.store != LOCAL_STORE)
-        .map(|entry| &entry.log);
-    let there: HashSet<_> =
-        catalog.shared.iter().map(|shared| &shared.log).chain(archived).map(|log| (&log.path, log.size)).collect();
-    let waiting =
-        catalog.local.iter().filter(|log| log.branch.is_some() && (settings.share_transcripts || log.agent.is_none()));
-    // `ci` changes a pending build as it archives it, and a purged log is never shared again.
-    let is_done = |log: &LogInfo| {
-        catalog.archive.as_ref().is_some_and(|archive| {
-            archive.index.is_purged(&log.log_id)
-                || archive.index.versions(&log.path).iter().any(|entry| entry.shared_as.is_some())
+    let index = &catalog.archive.as_ref()?.index;
+    let there: HashSet<_> = catalog.shared.iter().map(|shared| (&shared.log.path, shared.log.size)).collect();
+    // Only a log that may be a conversation, or may be archived, has to be read.
+    let is_held_back = |log: &LogInfo| {
+        let is_doubtful = log.log_type == session::TYPE || !index.versions(&log.path).is_empty();
+        let bytes = is_doubtful.then(|| Folder(catalog.workspace).read(&log.path).ok().flatten()).flatten();
+        bytes.is_some_and(|bytes| {
+            index.keeps_private(catalog.workspace, log, &bytes).unwrap_or(true)
+                || index.bars_from_sharing(log, &hash::sha256(&bytes))
         })
     };
-    Some(Sharing {
-        remote,
-        transcripts: settings.share_transcripts,
-        not_shared: waiting.filter(|log| !there.contains(&(&log.path, log.size)) && !is_done(log)).count(),
-    })
+    let waiting = catalog.local.par_iter().filter(|log| {
+        log.branch.is_some()
+            && (settings.share_transcripts || log.agent.is_none())
+            && !there.contains(&(&log.path, log.size))
+            && !index.is_purged(&log.log_id)
+            && !is_held_back(log)
+    });
+    Some(Sharing { remote, transcripts: settings.share_transcripts, not_shared: waiting.count() })
+}
+
+fn displaced_hooks(repo: &Repo) -> Result<Vec<&'static str>> {
+    if !install::is_enabled(repo) {
+        return Ok(Vec::new());
+    }
+    let installer = Installer::new(repo)?;
+    let is_gone = |hook: &Hook| !matches!(installer.state(*hook), Ok(install::State::Installed { .. }));
+    Ok(Hook::ALL.into_iter().filter(is_gone).map(Hook::name).collect())
 }
 
 pub fn status(workspace: &Workspace) -> Result<Status> {
-    let catalog = Catalog::all(workspace)?;
-    let (rules, facts) = (Rules::new(&workspace.config.retention)?, facts::gather(workspace)?);
+    // The second half mostly waits for git.
+    let (catalog, (facts, hooks_missing)) =
+        rayon::join(|| Catalog::all(workspace), || (facts::gather(workspace), displaced_hooks(&workspace.repo)));
+    let (catalog, facts, rules) = (catalog?, facts?, Rules::new(&workspace.config.retention)?);
     let assessment = Assessment::new(&rules, &facts, &catalog.local);
     let mut by_type = BTreeMap::<_, BTreeMap<_, _>>::new();
     for log in &catalog.local {
@@ -104,6 +120,7 @@ pub fn status(workspace: &Workspace) -> Result<Status> {
     let queued = queue::pending(workspace)?;
     Ok(Status {
         initialised: install::is_enabled(&workspace.repo),
+        hooks_missing: hooks_missing?,
         issue_number: match session.as_ref().and_then(|session| session.issues().into_iter().next()) {
             None => branch::issue_of(workspace, branch.as_deref())?,
             issue => issue,

@@ -18,7 +18,7 @@ pub fn resolve(workspace: &Workspace, target: &str) -> Result<Commit> {
     };
     workspace.repo.commit(&revision).ok().flatten().ok_or_else(|| {
         Error::new(format!("{target:?} is neither a commit nor FILE:LINE"))
-            .hint("for example: git logs why HEAD~2, or git logs why src/main.rs:42")
+            .hint("name one that `git log` shows, or a line, as in src/main.rs:42")
     })
 }
 

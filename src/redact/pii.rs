@@ -70,9 +70,10 @@ fn number(bytes: &[u8], first: usize) -> Option<(Pii, Range<usize>)> {
     let start = run_start(bytes, first, 1, |byte| b"+(".contains(&byte));
     // Each kind has this many digits and separators in a row, which few other numbers do.
     let in_number = |byte: u8| matches!(byte, b'0'..=b'9' | b' ' | b'.' | b'-' | b'(' | b')' | b'+');
-    if !bytes.get(start..start + 10)?.iter().all(|&byte| in_number(byte)) {
-        return None;
-    } else if !starts_word(bytes, start) || matches!(bytes[..start], [.., b'-' | b'.' | b'_' | b'/']) {
+    if !bytes.get(start..start + 10)?.iter().all(|&byte| in_number(byte))
+        || !starts_word(bytes, start)
+        || matches!(bytes[..start], [.., b'-' | b'.' | b'_' | b'/'])
+    {
         return None;
     }
     let rest = &bytes[start..bytes.len().min(start + 28)];

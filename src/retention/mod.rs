@@ -31,8 +31,10 @@ pub struct Facts<'a> {
     pub now: Time,
     /// An issue that is absent has an unknown state.
     pub issues: BTreeMap<Issue, IssueState>,
+    /// GitHub was asked, so an issue number with no state is one that it did not answer for.
+    pub has_asked: bool,
     /// Whether the docs mention a log's id. Asked only when the answer matters.
-    pub is_in_docs: Box<dyn Fn(&str) -> bool + Sync + 'a>,
+    pub is_in_docs: Box<dyn Fn(&str) -> bool + Send + Sync + 'a>,
     /// Logs that are committed, by path. Removing one would dirty the work tree.
     pub tracked: HashSet<String>,
 }
@@ -198,10 +200,12 @@ impl<'a> Assessment<'a> {
     /// It is kept for at least `promised` days.
     pub fn store_expiry(&self, log: &LogInfo, archived_at: Time, promised: Days) -> Option<Vec<Protection>> {
         let rule = self.rules.of(log);
-        rule.cloud_days
-            .max(promised)
-            .after(archived_at)
-            .filter(|at| *at <= self.facts.now)
-            .map(|_| self.lasting_protections(log, rule))
+        rule.cloud_days.max(promised).after(archived_at).filter(|at| *at <= self.facts.now)?;
+        let mut found = self.lasting_protections(log, rule);
+        let is_unanswered =
+            |issue: &&Issue| matches!(issue, Issue::Number(_)) && !self.facts.issues.contains_key(issue);
+        let unanswered = log.issues().filter(|_| rule.keep_open_issue && self.facts.has_asked).filter(is_unanswered);
+        found.extend(unanswered.cloned().map(Protection::UnknownIssue));
+        Some(found)
     }
 }

@@ -26,7 +26,13 @@ fn of_issue(number: u64, log: LogInfo) -> LogInfo {
 /// Issue 1 is open, 2 is closed, and the state of 3 is unknown. The docs mention `cited`.
 fn facts() -> Facts<'static> {
     let issues = [(Issue::Number(1), IssueState::Open), (Issue::Number(2), IssueState::Closed)].into();
-    Facts { now: now(), issues, is_in_docs: Box::new(|id| id == "cited"), tracked: ["build/tracked.md".into()].into() }
+    Facts {
+        now: now(),
+        issues,
+        has_asked: false,
+        is_in_docs: Box::new(|id| id == "cited"),
+        tracked: ["build/tracked.md".into()].into(),
+    }
 }
 
 fn rules(retention: Value) -> Rules {

@@ -157,16 +157,18 @@ fn unmerged_reopened_and_forks_events_change_nothing_and_the_schedule_catches_up
 }
 
 #[test]
-fn a_branch_is_filed_under_the_issue_its_pull_request_closes_and_later_work_is_not() {
+fn a_branch_is_filed_under_the_issues_its_pull_request_closes_and_later_work_is_not() {
     let (github, repo) = (GitHub::start(), sharing());
     let head = work(&repo, "tidy", "Early");
     let merge = squash(&repo, "tidy");
     let mut merged = pull(50, "tidy", &head, Some(&merge), &days_from_now(0));
-    merged["body"] = json!("Fixes #7");
+    merged["body"] = json!("Fixes #7, fixes #8");
     github.state().pulls.push(merged);
     repo.sh("git switch -q main && git pull -q --prune && git branch -qD tidy");
     work(&repo.days_later(1), "tidy", "Later work");
     schedule(&github, &repo.days_later(1)).exits(0).says("Archived 2 logs");
+    repo.logs("sync").exits(0);
+    assert_eq!((github.comments(8).len(), repo.ids("--all --issue 8").len()), (1, 2));
     assert_eq!(
         (
             github.comments(7).len(),
@@ -262,6 +264,82 @@ fn the_default_branchs_bucket_is_used_and_clones_without_keys_can_list() {
     let other = repo.teammate("other", "--share");
     assert_eq!(other.ids("--status archived").len(), 2);
     other.logs("show --issue 42").exits(1).says("git logs init --store s3://logs/app");
+}
+
+/// A sharing clone whose project archives to a folder that the runners see too.
+fn with_team_store() -> (Repo, String) {
+    let repo = sharing();
+    let store = repo.root().join("team").display().to_string();
+    repo.configure(json!({"storage": {"url": store}}));
+    repo.sh("export GIT_LOGS=0; git commit -qam Store && git push -q");
+    (repo, store)
+}
+
+#[test]
+fn a_conversation_in_the_teams_store_is_passed_on_only_if_its_owner_allowed_that() {
+    for (flag, is_quoted) in [("", false), ("--share-transcripts", true)] {
+        let (github, (repo, store)) = (GitHub::start(), with_team_store());
+        repo.sh(&format!("git logs init --store {store} {flag} && git switch -qc fix/5-x"));
+        repo.logs("write --type session --title 'Private title' --set conversation_content='private words'").exits(0);
+        let head = work(&repo, "fix/5-x", "Work");
+        repo.logs("archive --issue 5").exits(0);
+        let merged = pull(50, "fix/5-x", &head, Some(&squash(&repo, "fix/5-x")), &days_from_now(0));
+        runner(&github, &repo, "pull_request", json!({"action": "closed", "pull_request": merged})).logs("ci").exits(0);
+        let other = repo.teammate("other", &format!("--store {store} --share --share-transcripts"));
+        other.sh("git logs restore --issue 5 && git switch -qc fix/5-x && git push -q origin HEAD && git logs sync");
+        assert_eq!(other.logs("summarize --issue 5 --dry-run").exits(0).stdout.contains("rivate"), is_quoted);
+        assert_eq!((summaries(&repo, "main"), remote_has(&repo, "rivate")), (1, is_quoted));
+    }
+}
+
+#[test]
+fn a_purge_that_cannot_reach_the_teams_store_says_so_and_the_next_run_finishes_it() {
+    let (github, (repo, store)) = (GitHub::start(), with_team_store());
+    repo.sh("git switch -qc fix/5-x && git logs write --type debug --title Regrettable --set debug_id=d");
+    work(&repo, "fix/5-x", "Work");
+    runner(&github, &repo, "issues", closed(5)).logs("ci").exits(0);
+    repo.logs("purge d --yes").exits(1).says(&format!("a copy stays in {store}"));
+    assert_eq!(repo.files_with("Regrettable", &[&store]).len(), 2);
+    schedule(&github, &repo).exits(0);
+    assert_eq!(repo.files_with("Regrettable", &[&store]), [""; 0]);
+    let (before, stored) = (refs(&repo), repo.snapshot(&store));
+    schedule(&github, &repo).exits(0);
+    assert!(refs(&repo) == before && repo.snapshot(&store) == stored);
+}
+
+#[test]
+fn the_store_keeps_an_issues_logs_until_it_is_known_to_be_closed() {
+    let (github, repo) = (GitHub::start(), sharing());
+    let head = work(&repo, "fix/8-x", "Part of it");
+    github.state().pulls.push(pull(50, "fix/8-x", &head, Some(&squash(&repo, "fix/8-x")), &days_from_now(0)));
+    github.state().issues.insert(8, "open");
+    schedule(&github, &repo).exits(0).says("Archived 2 logs");
+    let late = runner(&github, &repo.days_later(40), "schedule", json!({}));
+    let fresh = github.for_repo(&repo.teammate("fresh", "--share --store git:origin").days_later(40));
+    for reason in ["#8 is open", "the state of #8 is unknown"] {
+        fresh.logs("cleanup").exits(0).says(reason);
+        assert_eq!(late.json("ci --cleanup")["expired"], json!([]));
+        github.state().issues.clear();
+    }
+    github.state().issues.insert(8, "closed");
+    late.logs("ci --cleanup").exits(0).says("Deleted 1 log");
+}
+
+#[test]
+fn an_update_that_waits_on_the_summary_branch_survives_and_so_do_peoples_additions() {
+    let (github, repo) = (GitHub::start(), sharing());
+    github.state().issues.extend([(5, "closed"), (8, "closed")]);
+    work(&repo, "fix/5-x", "First");
+    schedule(&github, &repo).exits(0);
+    repo.sh("export GIT_LOGS=0; git switch -q main && git pull -q && echo Postmortem >> $(ls docs/conversations/2*)");
+    repo.sh("export GIT_LOGS=0; git commit -qam Added && git push -q");
+    repo.script("../origin.git/hooks/update", "#!/bin/sh\n[ \"$1\" != refs/heads/main ]\n");
+    for (branch, message) in [("fix/5-x", "Second thoughts"), ("fix/8-y", "Other")] {
+        work(&repo, branch, message);
+        schedule(&github, &repo).exits(0);
+    }
+    let waiting = repo.sh("git -C ../origin.git archive git-logs/summaries docs | tar -xO");
+    assert!(["Second thoughts", "Postmortem", "Other"].iter().all(|part| waiting.contains(part)), "{waiting}");
 }
 
 #[test]

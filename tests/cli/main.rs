@@ -16,6 +16,7 @@ mod git_store;
 mod github;
 mod hooks;
 mod install;
+mod layers;
 mod links;
 mod list;
 mod main_job;

@@ -89,6 +89,26 @@ fn conversations_and_secrets_are_held_back() {
 }
 
 #[test]
+fn output_that_names_an_agent_and_a_copy_in_ones_own_store_hold_nothing_back() {
+    let repo = sharing();
+    repo.sh("git logs init --store ../usb && git switch -qc fix/5-x && git logs run -- echo 'Agent: linux-01'");
+    repo.logs("archive --issue 5").exits(0);
+    repo.logs("status").says("1 log not yet shared");
+    work(&repo, "fix/5-x", "Work");
+    assert_eq!((shared_files(&repo), repo.json("status")["sharing"]["not_shared"].clone()), (3, json!(0)));
+}
+
+#[test]
+fn sync_sends_a_later_note_but_no_commit_that_was_not_pushed() {
+    let repo = sharing();
+    work(&repo, "fix/5-x", "Work");
+    repo.sh("git logs note Afterthought && git logs sync");
+    repo.commit("b", "Not pushed");
+    repo.logs("sync").exits(0);
+    assert!(remote_has(&repo, "Afterthought") && !remote_has(&repo, "Not pushed"));
+}
+
+#[test]
 fn eight_clones_pushing_at_once_lose_nothing_and_one_more_log_costs_the_same() {
     let repo = sharing();
     let push = |number| {

@@ -24,7 +24,8 @@ fn a_summary_reads_like_this_and_is_the_same_for_the_same_logs() {
         ## Notes and decisions\n\n### 2026-03-20 12:30 UTC\n\nThe cookie path was wrong.\n\n\
         ## Commits\n\n- `{}` Stop the loop\n- `{}` Tell @&#8203;team \\| &lt;b>\n\n## Files\n\n- `login.rs` +2 -0\n\n\
         ## Builds and tests\n\n| When | Type | What | Outcome |\n|---|---|---|---|\n| 2026-03-20 12:30 | test | Unit | passed, 3 of 3 passed |\n\n\
-        ## Logs\n\nTo read them: `git logs show --issue 42`\n\n- `{}` session\n- `t` test\n",
+        ## Logs\n\nTo read them: `git logs show --issue 42`\n\n- `{}` session\n- `t` test\n\n\
+        <!-- git-logs rewrites all above this line. What you add below it is kept. -->\n",
         &repo.sh("git rev-parse HEAD~")[..7],
         &repo.sh("git rev-parse HEAD")[..7],
         repo.ids("--type session")[0]

@@ -1,6 +1,6 @@
 //! Which shared logs belong to finished work, by the event and by what GitHub says now.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use super::event::Event;
 use crate::archive::{Index, Trigger};
@@ -18,12 +18,12 @@ pub struct Finished {
     pub due: BTreeMap<usize, Trigger>,
     /// Merge commits, by path.
     pub merges: HashMap<String, String>,
-    /// The issue whose summary and comment each due log goes into.
-    pub subjects: BTreeMap<usize, Issue>,
+    /// Each due log with each issue whose summary and comment it goes into.
+    pub subjects: BTreeSet<(usize, Issue)>,
 }
 
-/// A merged log with no issue is filed under the one that its pull request closes, or else under
-/// the pull request itself.
+/// A merged log is also filed under the issues that its pull request closes; or, if that leaves it
+/// with none, under the pull request itself.
 pub fn find(tracker: &Tracker, event: &Event, default_branch: &str, logs: &mut [LogInfo], index: &Index) -> Finished {
     let mut found = Finished { states: tracker.issue_states(logs.iter()), ..Finished::default() };
     let mut pulls = tracker.pulls(logs.iter().filter(|log| log.branch.as_deref() != Some(default_branch)));
@@ -53,8 +53,11 @@ pub fn find(tracker: &Tracker, event: &Event, default_branch: &str, logs: &mut [
     for (position, log) in logs.iter_mut().enumerate() {
         let pull = assigned.get(&position).copied();
         if let Some(pull) = pull.filter(|pull| pull.is_merged()) {
-            log.issue_number =
-                log.issue_number.take().or(closes(pull).into_iter().next()).or(Some(Issue::Number(pull.number)));
+            for issue in closes(pull) {
+                log.add_issue(&issue);
+                found.subjects.insert((position, issue));
+            }
+            log.issue_number.get_or_insert(Issue::Number(pull.number));
             found.merges.extend(tracker::merge_commit(pull).map(|commit| (log.path.clone(), commit)));
             found.due.insert(position, Trigger::PrMerged);
         } else if log.issue_number.is_some()
@@ -65,9 +68,10 @@ pub fn find(tracker: &Tracker, event: &Event, default_branch: &str, logs: &mut [
             log.other_issues.push(Issue::Number(open.number));
             found.states.insert(Issue::Number(open.number), IssueState::Open);
         }
-        found.subjects.extend(
-            log.issue_number.clone().filter(|_| found.due.contains_key(&position)).map(|issue| (position, issue)),
-        );
+        if found.due.contains_key(&position) {
+            let closed = log.issues().filter(|issue| found.states.get(issue) == Some(&IssueState::Closed));
+            found.subjects.extend(log.issue_number.iter().chain(closed).map(|issue| (position, issue.clone())));
+        }
     }
     found
 }

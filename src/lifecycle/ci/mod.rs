@@ -8,13 +8,13 @@ mod finished;
 mod publish;
 mod trunk;
 
-use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashSet};
 
 use serde::Serialize;
 use serde_json::json;
 
-use super::finish;
 use super::tracker::Tracker;
+use super::{finish, retire};
 use crate::archive::report::Report;
 use crate::archive::run::Run;
 use crate::archive::shared::Shared;
@@ -108,35 +108,37 @@ impl Job<'_> {
         let mut archive = Archive::lock(workspace)?;
         archive.catch_up_with_remote()?;
         archive.catch_up()?;
+        archive.finish_purges()?;
 
         let mut logs: Vec<_> = shared.logs.iter().map(|shared| shared.log.clone()).collect();
-        let Finished { states, mut due, merges, subjects } =
-            finished::find(&tracker, self.event, &trunk.branch, &mut logs, &archive.index);
+        let mut found = finished::find(&tracker, self.event, &trunk.branch, &mut logs, &archive.index);
         let (rules, mut facts) = (Rules::new(&workspace.config.retention)?, facts::gather(workspace)?);
-        facts.issues = states;
+        facts.issues = std::mem::take(&mut found.states);
         let assessment = Assessment::new(&rules, &facts, &logs);
         // Work that never finishes leaves the refs too, once its time is up.
         let expired = logs
             .iter()
             .enumerate()
             .filter(|(_, log)| rules.of(log).auto_archive && assessment.standing(log).status == State::Expired);
-        expired.for_each(|(position, _)| _ = due.entry(position).or_insert(Trigger::RetentionExpired));
+        expired.for_each(|(position, _)| _ = found.due.entry(position).or_insert(Trigger::RetentionExpired));
 
-        self.archive(&mut archive, &shared, &logs, &due, &merges, &assessment, &mut outcome.report)?;
+        self.archive(&mut archive, &shared, &logs, &found, &assessment, &mut outcome.report)?;
         if let Some(pull) = self.event.merged_pull() {
             archive.note_merges(finished::archived_earlier(&archive.index, pull))?;
         }
         if expire {
-            archive.expire(&assessment, &mut outcome.report)?;
+            retire::expire(&mut archive, &rules, facts, Some(&tracker), &mut outcome.report)?;
         }
         archive.save()?;
 
         let is_safe = |position: &usize| {
             archive.index.bars_from_sharing(&shared.logs[*position].log, &shared.logs[*position].sha256)
         };
+        let Finished { due, subjects, .. } = &found;
         let mut unfinished: BTreeSet<_> =
-            due.keys().filter(|position| !is_safe(position)).filter_map(|position| subjects.get(position)).collect();
-        let issues: BTreeSet<_> = subjects.values().filter(|issue| !unfinished.contains(issue)).collect();
+            subjects.iter().filter(|(position, _)| !is_safe(position)).map(|(_, issue)| issue).collect();
+        let issues: BTreeSet<_> =
+            subjects.iter().map(|(_, issue)| issue).filter(|issue| !unfinished.contains(issue)).collect();
         let mut leaving: Vec<_> = due.keys().copied().filter(is_safe).collect();
         leaving.extend((0..logs.len()).filter(|position| archive.index.is_purged(&logs[*position].log_id)));
         drop(archive);
@@ -164,7 +166,9 @@ impl Job<'_> {
         }
         outcome.summaries = links.into_iter().map(|(issue, link)| (issue.label(), link)).collect();
 
-        leaving.retain(|position| subjects.get(position).is_none_or(|issue| !unfinished.contains(issue)));
+        let staying: HashSet<_> =
+            subjects.iter().filter(|(_, issue)| unfinished.contains(issue)).map(|(position, _)| position).collect();
+        leaving.retain(|position| !staying.contains(position));
         let keys: HashSet<_> = leaving.into_iter().map(|position| shared.logs[position].key.clone()).collect();
         outcome.withdrawn = shared.withdraw(|log| keys.contains(&log.key))?;
         Ok(())
@@ -172,14 +176,12 @@ impl Job<'_> {
 
     /// Lays the due logs out in the scratch folder and archives them. Two clones' versions of one
     /// log take a round each.
-    #[expect(clippy::too_many_arguments, reason = "one caller, whose findings these are")]
     fn archive(
         &self,
         archive: &mut Archive,
         shared: &Shared,
         logs: &[LogInfo],
-        due: &BTreeMap<usize, Trigger>,
-        merges: &HashMap<String, String>,
+        Finished { due, merges, .. }: &Finished,
         assessment: &Assessment,
         report: &mut Report,
     ) -> Result<()> {

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
-use super::trunk::{SUMMARY_BRANCH, Trunk};
+use super::trunk::{SUMMARY_BRANCH, Trunk, Waiting};
 use crate::base::error::{Error, Result};
 use crate::base::issue::Issue;
 use crate::config;
@@ -21,6 +21,9 @@ pub fn summaries(
     trunk: &mut Trunk,
     issues: &BTreeSet<&Issue>,
 ) -> Result<BTreeMap<Issue, String>> {
+    if issues.is_empty() {
+        return Ok(BTreeMap::new());
+    }
     let (docs, message) =
         (&catalog.workspace.config.docs_integration.docs_path, commit::message(issues.iter().copied()));
     let write = || {
@@ -55,7 +58,7 @@ pub fn summaries(
         paths.into_iter().map(|(issue, path)| (issue, link(&path))).collect()
     };
     let mut refusal = String::new();
-    for attempt in (0..ATTEMPTS).take_while(|_| !issues.is_empty()) {
+    for attempt in 0..ATTEMPTS {
         std::thread::sleep(Duration::from_millis(fastrand::u64(0..=200 * u64::from(attempt))));
         trunk.refresh(&[config::DIR, docs])?;
         let (files, paths) = write()?;
@@ -68,11 +71,16 @@ pub fn summaries(
 
         // One branch for all that wait, rebuilt each time, so that its index never conflicts.
         trunk.refresh(&[config::DIR, docs])?;
-        let (tip, waiting) = trunk.add_waiting(docs)?;
-        let (files, paths) = write()?;
+        let Waiting { tip, added, changed } = trunk.add_waiting(docs)?;
+        let (mut files, paths) = write()?;
+        files.extend(added);
+        // Either side may be the newer, so an update that waits is made again.
+        for issue in summary::issues_of(catalog.workspace, &changed)? {
+            files.extend(summary::write(catalog, &issue)?.iter().flat_map(summary::Summary::files));
+        }
         let lease = tip.as_deref().unwrap_or_default();
         let pushed = trunk
-            .commit(&(&files | &waiting), &message, tip.as_deref())?
+            .commit(&files, &message, tip.as_deref())?
             .map(|commit| trunk.push(&commit, SUMMARY_BRANCH, Some(lease)));
         match pushed.transpose()?.flatten() {
             Some(reason) => refusal = reason,
@@ -95,9 +103,6 @@ pub fn summaries(
                 return Ok(links(paths, SUMMARY_BRANCH, &note));
             }
         }
-    }
-    if issues.is_empty() {
-        return Ok(BTreeMap::new());
     }
     Err(Error::new(format!("the remote refused the summary on {} and on {SUMMARY_BRANCH}: {refusal}", trunk.branch))
         .hint("give the workflow `contents: write`"))

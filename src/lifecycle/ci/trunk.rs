@@ -20,6 +20,14 @@ pub struct Trunk<'a> {
     commit: String,
 }
 
+/// How the summary branch differs from the default branch.
+#[derive(Default)]
+pub struct Waiting {
+    pub tip: Option<String>,
+    pub added: Vec<String>,
+    pub changed: Vec<String>,
+}
+
 impl<'a> Trunk<'a> {
     pub fn new(repo: &'a Repo, named: Option<&str>, dir: PathBuf) -> Result<Self> {
         let branch = match named {
@@ -85,15 +93,18 @@ impl<'a> Trunk<'a> {
         self.git(["checkout-index", "--force", "-z", "--stdin"]).input(wanted).run().map(drop)
     }
 
-    /// Adds the summaries that wait on the summary branch. Gives its tip, and their paths.
-    pub fn add_waiting(&self, docs: &str) -> Result<(Option<String>, BTreeSet<String>)> {
-        let Some(tip) = self.fetch(SUMMARY_BRANCH)? else { return Ok((None, BTreeSet::new())) };
-        let added = self
-            .git(["diff-tree", "-r", "-z", "--name-only", "--diff-filter=A", &self.commit, &tip, "--", docs])
-            .text()?;
+    /// Lays out the new summaries that wait on the summary branch.
+    pub fn add_waiting(&self, docs: &str) -> Result<Waiting> {
+        let Some(tip) = self.fetch(SUMMARY_BRANCH)? else { return Ok(Waiting::default()) };
+        let differing = |filter: &str| {
+            let names =
+                self.git(["diff-tree", "-r", "-z", "--name-only", filter, &self.commit, &tip, "--", docs]).text();
+            names.map(|names| names.split_terminator('\0').map(str::to_owned).collect())
+        };
+        let (added, changed) = (differing("--diff-filter=A")?, differing("--diff-filter=M")?);
         self.git(["read-tree", &tip]).run()?;
         self.lay_out(&[docs], false)?;
-        Ok((Some(tip), added.split_terminator('\0').map(str::to_owned).collect()))
+        Ok(Waiting { tip: Some(tip), added, changed })
     }
 
     /// A commit on the default branch with these files as they are in `dir`. `None` if it would

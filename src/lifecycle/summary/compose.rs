@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use crate::base::issue::Issue;
-use crate::base::{text, time};
+use crate::base::text;
 use crate::capture::session;
 use crate::log::document::{Document, text_field};
 use crate::log::info::LogInfo;
@@ -30,11 +30,8 @@ impl Source<'_> {
         self.document.fields.contains_key("agent")
     }
 
-    /// A session that is still open has lasted until its last activity.
     fn seconds(&self) -> u64 {
-        let last = text_field(&self.document.fields, &["last_activity"]).and_then(|last| time::parse(&last).ok());
-        let so_far = last.zip(self.log.date).and_then(|(last, start)| u64::try_from((last - start).num_seconds()).ok());
-        Some(self.number("duration_seconds")).filter(|seconds| *seconds > 0).or(so_far).unwrap_or(0)
+        session::seconds(&self.document.fields, self.log.date).unwrap_or(0.0) as u64
     }
 }
 

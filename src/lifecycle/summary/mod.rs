@@ -8,7 +8,6 @@ mod index;
 use std::time::Duration;
 
 use crate::archive::facts::SUMMARY_MARK;
-use crate::archive::is_conversation;
 use crate::base::error::{Error, Result};
 use crate::base::issue::Issue;
 use crate::base::process::Process;
@@ -19,6 +18,9 @@ use crate::log::markdown;
 use crate::query::catalog::Catalog;
 use crate::workspace::Workspace;
 use compose::{Draft, Source};
+
+/// Ends the part of a summary that is made afresh each time.
+const END: &str = "<!-- git-logs rewrites all above this line. What you add below it is kept. -->";
 
 pub struct Summary {
     /// From the top of the repository.
@@ -38,10 +40,12 @@ pub fn compose(catalog: &Catalog, issue: &Issue) -> Result<Option<Summary>> {
     let workspace = catalog.workspace;
     let mut sources = Vec::new();
     // This clone may still have its own copy of a log that a teammate purged.
-    let is_purged = |log_id: &str| catalog.archive.as_ref().is_some_and(|archive| archive.index.is_purged(log_id));
-    for row in catalog.of_issue(issue).into_iter().filter(|row| !is_purged(&row.log.log_id)) {
+    for row in catalog.of_issue(issue).into_iter().filter(|row| !catalog.is_purged(&row.log.log_id)) {
         let bytes = catalog.contents(row)?;
-        let private = !workspace.settings.share_transcripts && is_conversation(bytes.as_slice())?;
+        let private = catalog
+            .archive
+            .as_ref()
+            .map_or(Ok(true), |archive| archive.index.keeps_private(workspace, row.log, &bytes))?;
         sources.push(Source { log: row.log, document: Document::parse(&bytes).unwrap_or_default(), private });
     }
     if sources.is_empty() {
@@ -52,8 +56,7 @@ pub fn compose(catalog: &Catalog, issue: &Issue) -> Result<Option<Summary>> {
     let Draft { title, date, head, rest } = compose::draft(issue, &sources, &redactor);
     let prose = prose(workspace, &redactor.redact(&format!("{head}{rest}")))
         .map_or(String::new(), |prose| format!("\n## Overview\n\n{}\n", markdown::prose(&prose, 2)));
-    let text =
-        format!("{SUMMARY_MARK} issue={issue} date={date} -->\n{}", redactor.redact(&format!("{head}{prose}{rest}")));
+    let made = redactor.redact(&format!("{head}{prose}{rest}")).replace(END, "");
 
     let docs = &workspace.config.docs_integration;
     // A title can change as logs are added; the file keeps its name.
@@ -62,7 +65,12 @@ pub fn compose(catalog: &Catalog, issue: &Issue) -> Result<Option<Summary>> {
         None => file_name(&docs.summary_filename_pattern, issue, &date, &title)?,
     };
     let index = docs.update_index.then(|| format!("{}/{}", docs.docs_path, index::FILE));
-    Ok(Some(Summary { path: format!("{}/{name}", docs.docs_path), text, index }))
+    let path = format!("{}/{name}", docs.docs_path);
+    let old = fs::read(&path::confine(&workspace.project, &path)?, crate::log::SIZE_LIMIT)?.unwrap_or_default();
+    let old = text::decode(&old).text;
+    let added = old.split_once(END).map_or("\n", |(_, added)| added);
+    let text = format!("{SUMMARY_MARK} issue={issue} date={date} -->\n{made}\n{END}{added}");
+    Ok(Some(Summary { path, text, index }))
 }
 
 pub fn write(catalog: &Catalog, issue: &Issue) -> Result<Option<Summary>> {
@@ -86,6 +94,13 @@ pub fn write(catalog: &Catalog, issue: &Issue) -> Result<Option<Summary>> {
 pub fn paths_of(workspace: &Workspace, issues: &[Issue]) -> Result<Vec<String>> {
     let entries = index::entries(workspace)?.into_iter().filter(|entry| issues.contains(&entry.issue));
     Ok(entries.map(|entry| format!("{}/{}", workspace.config.docs_integration.docs_path, entry.file)).collect())
+}
+
+/// The issues whose summaries these are.
+pub fn issues_of(workspace: &Workspace, paths: &[String]) -> Result<Vec<Issue>> {
+    let docs = &workspace.config.docs_integration.docs_path;
+    let entries = index::entries(workspace)?.into_iter();
+    Ok(entries.filter(|entry| paths.contains(&format!("{docs}/{}", entry.file))).map(|entry| entry.issue).collect())
 }
 
 /// What `logs.summaryCommand` makes of the summary. If it fails, the summary goes without.

@@ -1,0 +1,56 @@
+//! `purge`: finds the logs that were named, erases them, and says where they may linger.
+
+use std::collections::BTreeSet;
+
+use serde_json::json;
+
+use super::summary;
+use crate::archive::shared::Shared;
+use crate::archive::{Archive, facts, purge};
+use crate::base::error::Result;
+use crate::log::folder::Folder;
+use crate::log::{info, journal};
+use crate::query::catalog::Catalog;
+use crate::workspace::Workspace;
+
+pub struct Purged {
+    pub ids: BTreeSet<String>,
+    /// Stores that have a copy, and that this clone does not use.
+    pub out_of_reach: BTreeSet<String>,
+    /// Paths below the log folder that are in the user's own commits.
+    pub tracked: Vec<String>,
+    pub summaries: Vec<String>,
+}
+
+pub fn purge(workspace: &Workspace, names: &[String], dry_run: bool) -> Result<Purged> {
+    let mut archive = Archive::open(workspace, dry_run)?;
+    archive.catch_up()?;
+    if let Some(mut shared) = Shared::open(workspace)? {
+        shared.fetch()?;
+    }
+    let (pending, mut catalog) = (purge::pending(workspace)?, Catalog::with(archive)?);
+    let ids = names.iter().map(|name| id_of(&catalog, &pending, name)).collect::<Result<BTreeSet<_>>>()?;
+    let rows = catalog.rows().into_iter().filter(|row| ids.contains(&row.log.log_id));
+    let issues: Vec<_> = rows.flat_map(|row| row.log.issues().cloned()).collect();
+    let tracked =
+        facts::gather(workspace)?.tracked.into_iter().filter(|path| ids.contains(info::id_of(path))).collect();
+    let out_of_reach = catalog.archive.iter().flat_map(|archive| archive.unused_stores_with(&ids)).collect();
+    if let (Some(archive), false) = (&mut catalog.archive, dry_run) {
+        archive.purge(&ids)?;
+        journal::record(workspace, "purge", "success", json!({"purged": ids.len()}));
+    }
+    Ok(Purged { ids, out_of_reach, tracked, summaries: summary::paths_of(workspace, &issues).unwrap_or_default() })
+}
+
+/// The log may be too malformed to be listed, or half erased by an earlier run.
+fn id_of(catalog: &Catalog, pending: &BTreeSet<String>, name: &str) -> Result<String> {
+    if let Some(path) = Folder(catalog.workspace).path_of(name) {
+        Ok(info::id_of(&path).to_owned())
+    } else if let Some(id) = pending.iter().find(|id| id.starts_with(name)) {
+        Ok(id.clone())
+    } else if catalog.is_purged(name) {
+        Ok(name.to_owned())
+    } else {
+        Ok(catalog.require(name)?.log.log_id.clone())
+    }
+}

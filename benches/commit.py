@@ -6,6 +6,7 @@ from functools import partial
 from harness import Repo, Sandbox, medians, plant_logs, row, sandbox
 
 OURS = "git logs init && git logs sync"
+EDITED = f"{OURS} && echo >> .fractary/plugins/logs/config.json"
 PREK = "printf 'repos: []\\n' > .pre-commit-config.yaml && git add -A && prek install -t post-commit"
 LEFTHOOK = "printf 'post-commit:\\n  commands: {}\\n' > lefthook.yml && lefthook install"
 MANY_FILES = (
@@ -50,13 +51,15 @@ def rebase(box: Sandbox) -> None:
 
 def main() -> None:
     with sandbox() as box:
-        setups = {"no hook": "true", "git-logs": OURS, "prek, idle": PREK, "lefthook, idle": LEFTHOOK}
+        ours = {"git-logs": OURS, "git-logs, config edited": EDITED}
+        setups = {"no hook": "true", **ours, "prek, idle": PREK, "lefthook, idle": LEFTHOOK}
         repos = {name: box.repo(name, setup) for name, setup in setups.items()}
         for what, commit in [("empty commit", empty_commit), ("commit of 3 files", real_commit)]:
-            repos["git-logs"].sh("git logs stop")
+            for name in ours:
+                repos[name].sh("git logs stop")
             times = compare(repos, commit, 100)
             for name, seconds in times.items():
-                limit = 2.0 if name == "git-logs" else None
+                limit = 2.0 if name in ours else None
                 row(f"{what}, {name}", f"{seconds * 1000:.1f} ms", seconds / times["no hook"], limit)
 
         scaled = {

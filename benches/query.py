@@ -33,7 +33,7 @@ def main() -> None:
                 "rg, a match in every log": partial(repo.time, *RG, "-i", "status: ", LOGS),
                 **{name: partial(repo.time, "git-logs", *words) for name, (words, _, _) in ours.items()},
             }
-            times = results[count] = medians(contenders, 5)
+            times = results[count] = medians(contenders, 25 if count == 10_000 else 5)
             print(f"\n{count:,} logs of 2 kB")
             for name in list(contenders)[:3]:
                 row(name, f"{times[name] * 1000:.0f} ms")

@@ -87,7 +87,7 @@ impl Workspace {
         project: PathBuf,
         state_dir: PathBuf,
     ) -> Result<Self> {
-        let config = config_file.as_ref().map_or_else(Config::built_in, ConfigFile::parse)?;
+        let config = config_file.as_ref().map(ConfigFile::parse).transpose()?.unwrap_or_default();
         Ok(Self {
             settings: Settings::new(repo.config()?)?,
             log_dir: path::confine(&root, &config.storage.local_path)?,

@@ -57,7 +57,6 @@ impl Args {
             say(&format!("there is no hook {:?}; the hooks are {}", self.name, Hook::ALL.map(Hook::name).join(", ")));
             return 0;
         };
-        let _ = std::thread::Builder::new().spawn(crate::log::warm_up);
         let mut input = Vec::new();
         if hook.reads_input() && !io::stdin().is_terminal() {
             let _ = io::stdin().read_to_end(&mut input);

@@ -219,6 +219,9 @@ impl ConfigFile {
     }
 
     pub fn parse(&self) -> Result<Config> {
+        if self.text == DEFAULT_FILE {
+            return Ok(Config::default());
+        }
         let reset = |error: Error| error.hint("or start again from the defaults: git logs init --force");
         let mut value = self.value().map_err(reset)?;
         if let Some(version) = value.get("schema_version").filter(|version| major(version) > Some(MAJOR_VERSION)) {
@@ -244,13 +247,15 @@ impl ConfigFile {
 
     /// Likely slips that do not stop the file from loading.
     pub fn warnings(&self) -> Vec<String> {
-        let near_misses = self.value().map(|value| keys::near_misses(&value)).unwrap_or_default();
+        let edited = (self.text != DEFAULT_FILE).then(|| self.value().ok()).flatten();
+        let near_misses = edited.map(|value| keys::near_misses(&value)).unwrap_or_default();
         self.encoding_warning.iter().cloned().chain(near_misses).collect()
     }
 }
 
 impl Config {
-    /// What applies without a file: the same as the file that `init` writes.
+    /// The file that `init` writes. The default value means the same, without the cost of parsing
+    /// retention rules that a hook never uses.
     pub fn built_in() -> Result<Self> {
         json::parse("the built-in config", DEFAULT_FILE)
     }
@@ -266,4 +271,19 @@ fn in_repository(folder: &str) -> Result<String> {
     let folder = parts.join("/");
     path::check_relative(&folder)?;
     Ok(folder)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_default_value_means_what_the_default_file_says() {
+        let (file, default) = (Config::built_in().unwrap(), Config::default());
+        assert_eq!(file.integration.github.is_on(), default.integration.github.is_on());
+        // `Rules::new` takes the file's rules when it is given none.
+        let Config { schema_version, retention, integration, .. } = default.clone();
+        assert_eq!(format!("{:?}", Config { schema_version, retention, integration, ..file }), format!("{default:?}"));
+        assert_eq!(keys::near_misses(&json::parse(FILE, DEFAULT_FILE).unwrap()), [""; 0]);
+    }
 }

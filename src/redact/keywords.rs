@@ -12,7 +12,9 @@ const CLASSES: usize = 1 << BITS;
 pub(super) struct Keywords<T> {
     /// For the first two bytes of a word, a bit for each third byte.
     starts: Box<[u32; CLASSES * CLASSES]>,
-    /// Sorted by their first two bytes' place in `starts`.
+    /// For the same two bytes, where their words begin in `words`.
+    firsts: Box<[u16; CLASSES * CLASSES]>,
+    /// Each with its place in those tables, and sorted by it.
     words: Vec<(usize, Keyword<T>)>,
 }
 
@@ -30,7 +32,7 @@ fn class(byte: u8) -> usize {
 
 impl<T: Copy> Keywords<T> {
     pub(super) fn new(words: impl IntoIterator<Item = Keyword<T>>) -> Self {
-        let mut keywords = Self { starts: Box::new([0; _]), words: Vec::new() };
+        let mut keywords = Self { starts: Box::new([0; _]), firsts: Box::new([0; _]), words: Vec::new() };
         for word in words {
             let [first, second, rest @ ..] = word.text.as_bytes() else { continue };
             let pair = class(*first) << BITS | class(*second);
@@ -38,6 +40,9 @@ impl<T: Copy> Keywords<T> {
             keywords.words.push((pair, word));
         }
         keywords.words.sort_by_key(|(pair, _)| *pair);
+        for (index, (pair, _)) in keywords.words.iter().enumerate().rev() {
+            keywords.firsts[*pair] = index as u16;
+        }
         keywords
     }
 
@@ -56,10 +61,10 @@ impl<T: Copy> Keywords<T> {
 
     #[inline(never)]
     fn confirm(&self, pair: usize, bytes: &[u8], at: usize, found: &mut impl FnMut(Range<usize>, T)) {
-        let alike = &self.words[self.words.partition_point(|(own, ..)| *own < pair)..];
+        let alike = &self.words[usize::from(self.firsts[pair])..];
         for (_, word) in alike.iter().take_while(|(own, _)| *own == pair) {
             let (own, range) = (word.text.as_bytes(), at..at + word.text.len());
-            let is_it = |text: &[u8]| text.eq_ignore_ascii_case(own) && (word.ignore_case || text == own);
+            let is_it = |text: &[u8]| if word.ignore_case { text.eq_ignore_ascii_case(own) } else { text == own };
             if bytes.get(range.clone()).is_some_and(is_it) {
                 found(range, word.tag);
             }

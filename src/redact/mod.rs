@@ -286,9 +286,9 @@ impl Redactor {
 
     /// Markers and allowed strings, by start; each end is the furthest reached so far.
     fn spared(&self, text: &str) -> Vec<Range<usize>> {
-        let marker = |(start, _)| Some(start..start + marker_length(&text.as_bytes()[start..])?);
+        let marker = |start| Some(start..start + marker_length(&text.as_bytes()[start..])?);
         let allowed = self.rules.allow.iter().flat_map(|allowed| text.match_indices(allowed.as_str()));
-        let mut spared: Vec<_> = text.match_indices(MARKER_START).filter_map(marker).collect();
+        let mut spared: Vec<_> = memchr::memmem::find_iter(text.as_bytes(), MARKER_START).filter_map(marker).collect();
         spared.extend(allowed.map(|(start, allowed)| start..start + allowed.len()));
         spared.sort_by_key(|range| range.start);
         for index in 1..spared.len() {

@@ -183,9 +183,9 @@ fn meaning_of_one(name: &str) -> Option<Meaning> {
 
 /// A quick test that every secret's name passes.
 pub(super) fn has_keyword(name: &str) -> bool {
-    KEYWORDS
-        .iter()
-        .any(|word| name.as_bytes().windows(word.len()).any(|part| part.eq_ignore_ascii_case(word.as_bytes())))
+    let mut found = false;
+    super::KEYWORDS.find(name.as_bytes(), |_, rule| found |= rule.is_none());
+    found
 }
 
 /// The class of an environment variable's value, if its name is a secret's.

@@ -1,5 +1,7 @@
 //! PEM and PGP private keys: over many lines, inside a JSON string, or cut short.
 
+use std::sync::LazyLock;
+
 use memchr::memmem;
 
 use super::{Class, Finding, run_end};
@@ -8,7 +10,8 @@ use super::{Class, Finding, run_end};
 const LONGEST_KEY: usize = 32 * 1024;
 
 pub(super) fn find(bytes: &[u8], findings: &mut Vec<Finding>) {
-    for start in memmem::find_iter(bytes, b"-----BEGIN ") {
+    static OPENING: LazyLock<memmem::Finder> = LazyLock::new(|| memmem::Finder::new("-----BEGIN "));
+    for start in OPENING.find_iter(bytes) {
         let bytes = &bytes[..bytes.len().min(start + LONGEST_KEY)];
         if let Some(end) = label_end(bytes, start + 11).and_then(|body| key_end(bytes, body)) {
             findings.push(Finding { range: start..end, class: Class::Secret });

@@ -1,12 +1,16 @@
 //! The password in `scheme://user:password@host`.
 
+use std::sync::LazyLock;
+
+use memchr::memmem::Finder;
+
 use super::{Class, Finding, names, run_end};
 
 pub(super) fn find(bytes: &[u8], findings: &mut Vec<Finding>) {
     // JSON may escape each slash.
-    for separator in [b"://".as_slice(), br":\/\/"] {
-        findings
-            .extend(memchr::memmem::find_iter(bytes, separator).filter_map(|at| password(bytes, at + separator.len())));
+    static SEPARATORS: LazyLock<[Finder; 2]> = LazyLock::new(|| ["://", r":\/\/"].map(Finder::new));
+    for separator in &*SEPARATORS {
+        findings.extend(separator.find_iter(bytes).filter_map(|at| password(bytes, at + separator.needle().len())));
     }
 }
 

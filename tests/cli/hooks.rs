@@ -51,6 +51,7 @@ fn lines_added_to_our_hooks_run_and_outlive_init_and_uninstall() {
         assert_eq!(repo.read("../ran"), "commit\npush 1\n", "{step}");
     }
     assert_eq!(repo.only("--type session").0["commits"].as_array().unwrap().len(), 2);
+    repo.logs("validate").exits(0);
     assert_eq!(repo.files_with("git-logs", &[".git/hooks"]), [""; 0]);
 }
 

@@ -10,11 +10,11 @@ pub fn check(source: &str) -> Result<BTreeSet<String>, (usize, String)> {
     let (mut open, mut close) = ("{{", "}}");
     let (mut variables, mut sections) = (BTreeSet::new(), Vec::new());
     let mut at = 0;
-    while let Some(offset) = source[at..].find(open) {
+    while let Some(offset) = find(&source[at..], open) {
         let start = at + offset;
         let rest = &source[start + open.len()..];
         let shown = |length| crate::base::text::clip(source[start..].lines().next().unwrap_or_default(), length);
-        let length = rest.find(close).filter(|&length| !rest[..length].contains(open));
+        let length = find(rest, close).filter(|&length| find(&rest[..length], open).is_none());
         let length = length.ok_or_else(|| (start, format!("the tag {} is never closed", shown(30))))?;
         let tag = &rest[..length];
         let fault = |cause: &str| Err((start, format!("the tag {open}{tag}{close} {cause}")));
@@ -53,4 +53,9 @@ pub fn check(source: &str) -> Result<BTreeSet<String>, (usize, String)> {
         Some((start, name)) => Err((start, format!("the section {name} is never closed"))),
         None => Ok(variables),
     }
+}
+
+/// `str::find` takes longer to prepare than these short searches take to run.
+fn find(text: &str, delimiter: &str) -> Option<usize> {
+    (0..text.len()).find(|&at| text.as_bytes()[at..].starts_with(delimiter.as_bytes()))
 }

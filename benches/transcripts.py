@@ -82,8 +82,13 @@ def main() -> None:
 
         # `run` redacts every byte that it is given, where `import` first leaves most of them out.
         transcript(repo, box.root / "50.jsonl", 5 * 10**7)
-        ours = medians({"ours": lambda: repo.time("sh", "-c", "git-logs run -- cat ../50.jsonl >/dev/null")}, 3)["ours"]
-        theirs = repo.time("gitleaks", "dir", "../50.jsonl", "--no-banner", "--exit-code", "0")
+        ours, theirs = medians(
+            {
+                "ours": lambda: repo.time("sh", "-c", "git-logs run -- cat ../50.jsonl >/dev/null"),
+                "gitleaks": lambda: repo.time("gitleaks", "dir", "../50.jsonl", "--no-banner", "--exit-code", "0"),
+            },
+            5,
+        ).values()
         row("redact 50 MB, against gitleaks", f"{ours:.2f} s, {theirs:.2f} s", ours / theirs, 0.05)
 
         repos, bare = {}, box.repo("bare")

@@ -80,7 +80,7 @@ impl Site<'_> {
         let (bytes, value) = (self.bytes, &self.bytes[self.value_start..]);
         let after = |item: &Range<usize>| bytes.len().min(run_end(bytes, item.end, |byte| byte == b'\\') + 1);
         if !value.starts_with(b"[") || marker_length(value).is_some() {
-            let quoted = self.quoted(self.value_start).or_else(|| self.after_type());
+            let quoted = self.quoted(self.value_start).or_else(|| self.quoted(self.after_type()?));
             // A plan shows a change as `"old" -> "new"`.
             let arrow = quoted.as_ref().map(after).filter(|at| bytes[*at..].starts_with(b" -> "));
             let new = arrow.and_then(|at| self.secret(Some(self.quoted(at + 4)?)));
@@ -91,7 +91,7 @@ impl Site<'_> {
             at = run_end(bytes, at, |byte| byte.is_ascii_whitespace() || byte == b',');
             match bytes[at..] {
                 [b'\\', b'n' | b'r' | b't', ..] => at += 2,
-                _ => return self.quoted(at).filter(|item| !item.is_empty()),
+                _ => return self.quoted(at).filter(|item| item.len() > 1),
             }
         };
         let items = std::iter::successors(next(self.value_start + 1), |item| next(after(item)));
@@ -153,11 +153,11 @@ impl Site<'_> {
         [b'"', b'`', b'\''].into_iter().find(|quote| before.iter().filter(|byte| *byte == quote).count() % 2 == 1)
     }
 
-    /// The string in `password: &str = "…"`.
-    fn after_type(&self) -> Option<Range<usize>> {
-        let end =
-            run_end(self.bytes, self.value_start, |byte| byte.is_ascii_alphanumeric() || b"&_<>[]".contains(&byte));
-        (self.form == Form::Colon && self.bytes[end..].starts_with(b" = ")).then(|| self.quoted(end + 3))?
+    /// Where the value is in `password: &str = …`.
+    fn after_type(&self) -> Option<usize> {
+        let in_type = |byte: u8| byte.is_ascii_alphanumeric() || b"&_<>[]:".contains(&byte);
+        let end = run_end(self.bytes, self.value_start, in_type);
+        (self.form == Form::Colon && self.bytes[end..].starts_with(b" = ")).then_some(end + 3)
     }
 
     /// "Enter your password", or the name of the variable to read.
@@ -166,7 +166,9 @@ impl Site<'_> {
         let lower = text.to_ascii_lowercase();
         let phrase =
             text.contains(' ') && ["password", "token", "secret", " key"].iter().any(|word| lower.contains(word));
+        let own_name = self.name.rsplit('.').next().is_some_and(|name| crate::base::text::same_name(name, &text));
         phrase
+            || (own_name && names::is_variable_for_secret(&text))
             || (!text.bytes().any(|byte| byte.is_ascii_lowercase() || byte.is_ascii_digit())
                 && names::is_variable_for_secret(&text))
     }
@@ -192,7 +194,11 @@ impl Site<'_> {
 
     fn bare(&self, class: Class) -> Option<Range<usize>> {
         let (bytes, start) = (self.bytes, self.value_start);
-        if self.form == Form::Element {
+        if self.after_type().is_some()
+            || ["*const ", "*mut "].iter().any(|word| bytes[start..].starts_with(word.as_bytes()))
+        {
+            return None;
+        } else if self.form == Form::Element {
             let end = run_end(bytes, start, |byte| byte != b'<' && byte != b'\n');
             return bytes[end..].starts_with(b"</").then_some(start..end);
         }
@@ -246,7 +252,8 @@ impl Site<'_> {
         if operand.is_empty() || operand.starts_with(b"[") {
             return true;
         } else if !text.starts_with(|c: char| c.is_ascii_alphabetic() || c == '_' || c == '$') {
-            return false;
+            // A numbered constant, as in `const BAD_PASSWORD = 0x56;`.
+            return self.form == Form::Spaced && closers.contains(&b';') && self.is_declared();
         }
         let has_digit = text.contains(|c: char| c.is_ascii_digit());
         if let Some(next) = operand.get(identifier.len()) {
@@ -256,13 +263,7 @@ impl Site<'_> {
                     .iter()
                     .any(|code| operand[identifier.len()..].starts_with(code.as_bytes()));
         }
-        let line = &self.bytes
-            [run_start(self.bytes, self.name_start, 120, |byte| byte != b'\n')..self.name_start + self.name.len()];
-        let line = String::from_utf8_lossy(line);
-        let line = line.rsplit("\\n").next().unwrap_or_default();
-        let declared = DECLARATIONS
-            .iter()
-            .any(|word| line.match_indices(word).any(|(at, _)| super::starts_word(line.as_bytes(), at)));
+        let declared = self.is_declared();
         if has_digit {
             return declared && self.form != Form::Tight && !closers.is_empty();
         }
@@ -271,6 +272,15 @@ impl Site<'_> {
             closers.iter().any(|byte| b",)}".contains(byte)) || (self.form != Form::Tight && closers.contains(&b';'));
         let variable = self.form == Form::Spaced && text.contains('_');
         declared || in_list || own_name || variable || text.contains(['.', ':']) || names::is_variable_for_secret(text)
+    }
+
+    /// Whether the line has a keyword of source code before the name.
+    fn is_declared(&self) -> bool {
+        let line = &self.bytes
+            [run_start(self.bytes, self.name_start, 120, |byte| byte != b'\n')..self.name_start + self.name.len()];
+        let line = String::from_utf8_lossy(line);
+        let line = line.rsplit("\\n").next().unwrap_or_default();
+        DECLARATIONS.iter().any(|word| line.match_indices(word).any(|(at, _)| super::starts_word(line.as_bytes(), at)))
     }
 
     /// The end of a header's value: its line, or the string that holds it.

@@ -146,7 +146,7 @@ fn value_beside(bytes: &[u8], name: &Range<usize>, closed: usize) -> Option<(For
 }
 
 fn is_in_arn(before: &[u8]) -> bool {
-    let word = run_start(before, before.len(), 96, |byte| byte.is_ascii_alphanumeric() || b":-".contains(&byte));
+    let word = run_start(before, before.len(), 96, |byte| byte.is_ascii_alphanumeric() || b":-*".contains(&byte));
     before.ends_with(b":") && before[word..].starts_with(b"arn:")
 }
 

@@ -161,6 +161,8 @@ fn code_hashes_and_ids_stay() {
         "token_count: 5, max_tokens=4096, input_tokens: 123456",
         "password: ${DB_PASSWORD}\ntoken: ${{ secrets.GITHUB_TOKEN }}\nPASSWORD=$PASS\npassword: <yours>",
         "let token = next();",
+        "pub const ERROR_BAD_PASSWORD: u32 = 1326u32;\npub const LAST: EXPR_TOKEN = 0x1234;\npassword: *const u8,",
+        r#"REFRESH_TOKEN: "refresh_token", Self::BearerToken => "BearerToken", let secret = [b'x'; 32];"#,
         r#"{"jsonwebtoken": "^9.0.2", "registry-auth-token": "5.0.2", "generate-password": ">=1.7"}"#,
         "rpassword = \"7.3.1\"\n'password' => 'required|min:8'",
         "arn:aws:secretsmanager:eu-west-1:1234:secret:prod/db-AbCd12 /etc/passwd:root:x:0:0",

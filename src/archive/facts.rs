@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 use crate::base::error::Result;
 use crate::base::issue::Issue;
 use crate::base::{fs, json, text};
+use crate::log::document::{self, Parts};
 use crate::retention::{Facts, IssueState};
 use crate::workspace::Workspace;
 
@@ -15,6 +16,12 @@ use crate::workspace::Workspace;
 pub const SUMMARY_MARK: &str = "<!-- git-logs summary";
 const ISSUES_FILE: &str = "issues.json";
 const DOCS: [&str; 7] = ["docs", "doc", "*.md", "*.mdx", "*.rst", "*.adoc", "README*"];
+
+/// The front matter that a docs site may need, and the summary below it. `None` for any other text.
+pub fn split_summary(text: &str) -> Option<(&str, &str)> {
+    let summary = if let Parts::Fenced { body, .. } = document::split(text) { body.trim_start() } else { text };
+    summary.starts_with(SUMMARY_MARK).then(|| text.split_at(text.len() - summary.len()))
+}
 
 pub fn gather(workspace: &Workspace) -> Result<Facts<'_>> {
     let folder = &workspace.config.storage.local_path;
@@ -82,7 +89,7 @@ fn words_in_docs(workspace: &Workspace) -> Result<HashSet<String>> {
             continue;
         };
         let text = text::decode(&bytes).text;
-        if text.starts_with(SUMMARY_MARK) {
+        if split_summary(&text).is_some() {
             continue;
         }
         for word in text.split(|c: char| !c.is_alphanumeric() && !"._-".contains(c)) {

@@ -15,6 +15,9 @@ use crate::log::types::{Types, UNTYPED};
 use crate::store::Location;
 use crate::workspace::Workspace;
 
+/// Follows "the store" in messages.
+pub const UNNAMED_STORE: &str = "of the plugin";
+
 pub fn migrate(workspace: &Workspace, archives: Option<Value>, index: &mut Index) {
     let types = Types::new(workspace);
     let mut left_over = Vec::new();
@@ -91,7 +94,7 @@ fn entry(workspace: &Workspace, types: &Types, shared: &Map, own: &Map) -> Optio
         store: store
             .map(|store| store.url())
             .or_else(|| workspace.config.storage.team_url())
-            .unwrap_or_else(|| "of the plugin".into()),
+            .unwrap_or_else(|| UNNAMED_STORE.into()),
         compression: compressed.then_some(Codec::Gzip),
         compressed_size_bytes: number(&["compressed_size_bytes"]).unwrap_or(size),
         retention_policy: RetentionPolicy {

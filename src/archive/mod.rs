@@ -201,8 +201,9 @@ impl<'a> Archive<'a> {
 
     fn store(&self, url: &str) -> Result<Arc<dyn Store>> {
         let location = self.known.get(url).ok_or_else(|| {
+            let argument = if url == legacy::UNNAMED_STORE { "URL".into() } else { crate::base::text::shell_word(url) };
             Error::new(format!("it is in the store {url}, which this clone does not use"))
-                .hint(format!("to use it: git logs init --store {}", crate::base::text::shell_word(url)))
+                .hint(format!("to use it: git logs init --store {argument}"))
         })?;
         let mut opened = self.opened.lock().map_err(|_| Error::new("a store failed to open"))?;
         if !opened.contains_key(url) {
@@ -218,15 +219,21 @@ impl<'a> Archive<'a> {
         if used.stores.insert(self.home.url()) { json::write_state(&file, &used) } else { Ok(()) }
     }
 
-    /// Whether conversations stay in the `local` store, because the home store is a git remote.
-    fn holds_back_conversations(&self) -> bool {
-        matches!(self.home, Location::Git(_)) && !self.workspace.settings.share_transcripts
+    /// Whether the conversation at this path may be passed on. What `ci` archives was shared on purpose.
+    fn may_share(&self, path: &str) -> bool {
+        self.workspace.is_ci
+            || (self.workspace.settings.share_transcripts && !self.index.is_anothers_private(self.workspace, path))
+    }
+
+    /// Whether it stays in the `local` store, because the home store is a git remote.
+    fn holds_back(&self, path: &str) -> bool {
+        matches!(self.home, Location::Git(_)) && !self.may_share(path)
     }
 
     /// Whether the entry is where this clone would put it today.
     fn is_at_home(&self, entry: &Entry) -> bool {
         entry.store == self.home.url()
-            || (entry.conversation && entry.store == LOCAL_STORE && self.holds_back_conversations())
+            || (entry.conversation && entry.store == LOCAL_STORE && self.holds_back(&entry.log.path))
     }
 
     /// Copies an archived log to `out`, and fails if it is not what was archived.

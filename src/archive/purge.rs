@@ -57,6 +57,10 @@ impl Archive<'_> {
         entries.map(|entry| entry.store.clone()).filter(|store| !self.known.contains_key(store)).collect()
     }
 
+    pub fn unused_team_store(&self) -> Option<String> {
+        self.index.team_stores.iter().find(|url| !self.known.contains_key(*url)).cloned()
+    }
+
     fn purge_store(&mut self, url: &str, ids: &BTreeSet<String>) -> Result<()> {
         let (store, at) = (self.store(url)?, self.workspace.now());
         store.put_back_lost()?;

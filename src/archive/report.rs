@@ -126,6 +126,7 @@ impl Report {
     pub fn absorb(&mut self, other: Self) {
         self.archived.extend(other.archived);
         self.failed.extend(other.failed);
+        self.plan.extend(other.plan);
         for (name, more) in other.by_type {
             let totals = self.by_type.entry(name).or_default();
             (totals.archived, totals.failed) = (totals.archived + more.archived, totals.failed + more.failed);

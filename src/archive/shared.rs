@@ -69,10 +69,16 @@ impl Index {
     /// Whether the log is a conversation that may not reach a git remote, a summary or a comment.
     /// This clone's setting speaks only for its own conversations, not for those it finds in a store.
     pub fn keeps_private(&self, workspace: &Workspace, log: &LogInfo, bytes: &[u8]) -> Result<bool> {
-        match self.versions(&log.path).last() {
-            Some(entry) if entry.is_private() && entry.origin != workspace.clone_id()? => Ok(true),
-            _ => Ok(!workspace.settings.share_transcripts && is_conversation(bytes)?),
-        }
+        Ok(self.is_anothers_private(workspace, &log.path)
+            || (!workspace.settings.share_transcripts && is_conversation(bytes)?))
+    }
+
+    /// Editing it or archiving it again does not make it this clone's to pass on.
+    pub(super) fn is_anothers_private(&self, workspace: &Workspace, path: &str) -> bool {
+        let versions = self.versions(path);
+        let is_own = |entry: &Entry| workspace.clone_id().is_ok_and(|id| id == entry.origin);
+        versions.last().is_some_and(|newest| !newest.shareable)
+            && versions.iter().any(|entry| entry.is_private() && !is_own(entry))
     }
 }
 

@@ -153,11 +153,12 @@ impl<'a> Uploader<'a> {
             return Err(Error::new(format!("its {} {}", secret.field, secret.problem))
                 .hint("to redact it: git logs validate --fix"));
         }
-        let conversation = is_conversation(snapshot.reader()?)?;
+        let conversation =
+            is_conversation(snapshot.reader()?)? || archive.index.is_anothers_private(workspace, &step.log.path);
         if let Some((codec, _)) = step.rule.compression.filter(|(_, threshold)| snapshot.size >= *threshold) {
             snapshot.compress(workspace, codec)?;
         }
-        let store = if conversation && archive.holds_back_conversations() {
+        let store = if conversation && archive.holds_back(&step.log.path) {
             LOCAL_STORE.to_owned()
         } else {
             archive.home.url()
@@ -197,7 +198,7 @@ impl<'a> Uploader<'a> {
             plugin: None,
             store,
             conversation,
-            shareable: conversation && workspace.settings.share_transcripts,
+            shareable: conversation && archive.may_share(&step.log.path),
         };
         entry.check()?;
         Ok((Box::new(entry), snapshot))

@@ -31,6 +31,7 @@ pub struct Verification {
     /// Listed, but in a store that this clone does not use.
     pub unchecked: usize,
     pub retention: Overdue,
+    pub dry_run: bool,
 }
 
 #[derive(Serialize)]
@@ -61,7 +62,7 @@ impl Archive<'_> {
             self.delete_doomed()?;
             self.withdraw_shared(|shared| self.index.is_purged(&shared.log.log_id))?;
         }
-        let mut verification = Verification::default();
+        let mut verification = Verification { dry_run: options.dry_run, ..Verification::default() };
         let refusals: BTreeSet<_> =
             self.refused.iter().filter(|refusal| !(mend && refusal.contains(super::INDEX_FILE))).collect();
         verification
@@ -111,11 +112,13 @@ impl Archive<'_> {
         let mut unlisted = Vec::new();
         for (entry, mut result) in entries.into_iter().zip(results) {
             let log_id = || entry.log.log_id.clone();
-            if result.is_err() && options.repair && survey.is_ok() {
-                result = self.repair(entry, options.dry_run).map_err(|cause| {
-                    Error::new(format!("{}, and {cause}", result.err().map(|error| error.message).unwrap_or_default()))
-                });
-                verification.repaired.extend(result.is_ok().then(log_id));
+            if let (Err(fault), true) = (&result, options.repair && survey.is_ok()) {
+                let repaired = self.repair(entry, options.dry_run);
+                verification.repaired.extend(repaired.is_ok().then(log_id));
+                result = match repaired {
+                    Ok(()) if options.dry_run => result,
+                    repaired => repaired.map_err(|cause| Error::new(format!("{}, and {cause}", fault.message))),
+                };
             }
             let listed =
                 entry.plugin.is_some() || survey.as_ref().is_ok_and(|(_, listed)| listed.contains(&identity(entry)));

@@ -13,6 +13,7 @@ use crate::base::time::Time;
 use crate::base::{failpoint, fs, json};
 use crate::git::Repo;
 use crate::log::folder::Folder;
+use crate::log::journal;
 use crate::workspace::{self, Workspace};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -94,12 +95,16 @@ pub fn run(workspace: &Workspace, call: Call, failed_build: &mut Option<i32>) ->
                     env.get("PRE_COMMIT_FROM_REF").unwrap_or("0")
                 ));
             }
+            if updates.is_empty() && call.input.trim().is_empty() {
+                push::share_without_commits(workspace, &remote)?;
+            }
             let build = push::build(workspace, &updates, call.sinks)?;
             *failed_build = build.as_ref().map(|build| build.outcome.exit_code).filter(|code| *code != 0);
             let _lock = Folder(workspace).lock_briefly()?;
             updates.iter().try_for_each(|update| push::record(workspace, &remote, update, build.as_ref()))?;
         }
     }
+    journal::record(workspace, call.hook.name(), "success", serde_json::json!({"build_exit_code": failed_build}));
     queue::schedule_upkeep(workspace)?;
     queue::wake_worker(workspace)
 }

@@ -113,6 +113,28 @@ pub fn record(workspace: &Workspace, remote: &str, update: &Update, build: Optio
         draft.fields.extend(build.outcome.fields(&writer.log_type, &build.command));
     }
     writer.write(draft)?;
+    let commits = commits.into_iter().map(|commit| commit.id).collect();
+    queue_sharing(workspace, &writer, &remote, update, commits)
+}
+
+/// A push that is up to date still takes the logs that were written since the last one.
+pub fn share_without_commits(workspace: &Workspace, remote: &str) -> Result<()> {
+    if workspace.settings.remote.is_none() || pusher::find(&workspace.env).is_some_and(|push| push.is_dry_run) {
+        return Ok(());
+    }
+    let (Some(branch), Some(head)) = (workspace.repo.branch()?, workspace.repo.commit("HEAD")?) else { return Ok(()) };
+    let update = Update { remote_branch: branch.clone(), branch, commit: head.id, old: None };
+    queue_sharing(workspace, &writer(workspace)?, &without_credentials(remote), &update, Vec::new())
+}
+
+/// Only for the one remote that this clone shares with.
+fn queue_sharing(
+    workspace: &Workspace,
+    writer: &Writer,
+    remote: &str,
+    update: &Update,
+    commits: Vec<String>,
+) -> Result<()> {
     let (settings, key) = (&workspace.settings, |name: &str| queue::branch_key(&writer.redactor.redact(name)));
     let is_it = |name: &&String| {
         **name == remote || settings.remote_url(name).is_some_and(|url| without_credentials(url) == remote)
@@ -123,8 +145,8 @@ pub fn record(workspace: &Workspace, remote: &str, update: &Update, build: Optio
         target: queue::branch_key(&update.remote_branch),
         commit: update.commit.clone(),
         branches: vec![key(&update.branch), key(&update.remote_branch)],
-        commits: commits.into_iter().map(|commit| commit.id).collect(),
-        pid: pusher::find(&workspace.env),
+        commits,
+        pid: pusher::find(&workspace.env).map(|push| push.pid),
         landed: false,
     };
     queue::push(workspace, &Task::Share(push))

@@ -10,7 +10,9 @@ const LONGEST_PUSH: Duration = Duration::from_secs(3600);
 /// Where processes cannot be seen, the push is given this long.
 const BLIND_WAIT: Duration = Duration::from_secs(20);
 
-struct Running {
+pub struct Running {
+    pub pid: u32,
+    pub is_dry_run: bool,
     parent: u32,
     is_git: bool,
 }
@@ -36,12 +38,16 @@ fn look(env: &Env, pid: u32) -> Option<Running> {
     // A hook manager may have called us as `git logs hook`.
     let is_git = words.next().is_some_and(|program| matches!(program.rsplit('/').next(), Some("git" | "git-push")))
         && words.next() != Some("logs");
-    (!state.starts_with('Z')).then_some(Running { parent: parent.parse().ok()?, is_git })
+    let is_dry_run = words.any(|word| match word.strip_prefix("--") {
+        Some(long) => long.starts_with("dr"),
+        None => word.starts_with('-') && word.contains('n'),
+    });
+    (!state.starts_with('Z')).then_some(Running { pid, is_dry_run, parent: parent.parse().ok()?, is_git })
 }
 
-pub fn find(env: &Env) -> Option<u32> {
-    let ancestors = std::iter::successors(Some(std::process::id()), |pid| Some(look(env, *pid)?.parent));
-    ancestors.take(12).find(|pid| look(env, *pid).is_some_and(|process| process.is_git))
+pub fn find(env: &Env) -> Option<Running> {
+    let ancestors = std::iter::successors(look(env, std::process::id()), |process| look(env, process.parent));
+    ancestors.take(12).find(|process| process.is_git)
 }
 
 /// Returns when the push has ended, or sooner if `has_landed`.

@@ -104,14 +104,18 @@ pub fn pending(workspace: &Workspace) -> Result<Vec<Queued>> {
     files(workspace).into_iter().filter_map(read).collect()
 }
 
+pub fn is_upkeep_due(workspace: &Workspace) -> Result<bool> {
+    let last = fs::read(&workspace.state(UPKEEP_STAMP), 1024)?;
+    let last = last.and_then(|bytes| String::from_utf8(bytes).ok()?.parse::<Time>().ok());
+    // A stamp from the future means that the clock was wrong.
+    Ok(last.is_none_or(|last| (workspace.now() - last).abs() >= TimeDelta::days(1)))
+}
+
 /// Queues upkeep, at most once a day.
 pub fn schedule_upkeep(workspace: &Workspace) -> Result<()> {
-    let stamp = workspace.state(UPKEEP_STAMP);
-    let last = fs::read(&stamp, 1024)?.and_then(|bytes| String::from_utf8(bytes).ok()?.parse::<Time>().ok());
-    // A stamp from the future means that the clock was wrong.
-    if last.is_none_or(|last| (workspace.now() - last).abs() >= TimeDelta::days(1)) {
+    if is_upkeep_due(workspace)? {
         push(workspace, &Task::Upkeep)?;
-        fs::write(&stamp, time::format(workspace.now()))?;
+        fs::write(&workspace.state(UPKEEP_STAMP), time::format(workspace.now()))?;
     }
     Ok(())
 }

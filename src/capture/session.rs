@@ -73,11 +73,21 @@ impl Session {
 pub struct Sessions<'a> {
     workspace: &'a Workspace,
     pub writer: Writer<'a>,
+    /// Logs are prepared, and nothing is written.
+    pub dry_run: bool,
 }
 
 impl<'a> Sessions<'a> {
     pub fn new(workspace: &'a Workspace) -> Result<Self> {
-        Ok(Self { workspace, writer: Writer::new(workspace, &Types::new(workspace), TYPE)? })
+        Ok(Self { workspace, writer: Writer::new(workspace, &Types::new(workspace), TYPE)?, dry_run: false })
+    }
+
+    pub fn with_dry_run(workspace: &'a Workspace, dry_run: bool) -> Result<Self> {
+        Ok(Self { dry_run, ..Self::new(workspace)? })
+    }
+
+    fn save(&self, draft: Draft) -> Result<Prepared> {
+        if self.dry_run { self.writer.prepare(draft) } else { self.writer.write(draft) }
     }
 
     /// By hash, because a branch's name may be no file's name, or hold a secret.
@@ -149,8 +159,8 @@ impl<'a> Sessions<'a> {
                 .into_iter()
                 .flat_map(json::object),
         );
-        let written = self.writer.write(draft);
-        if let (Current::After(_) | Current::None, Ok(written)) = (current, &written) {
+        let written = self.save(draft);
+        if let (Current::After(_) | Current::None, Ok(written), false) = (current, &written, self.dry_run) {
             json::write_state(&self.pointer(branch), &Pointer { log_id: written.log_id.clone() })?;
         }
         written
@@ -167,10 +177,12 @@ impl<'a> Sessions<'a> {
         let now = self.workspace.now();
         let end = if session.is_idle(now) { session.time(&[LAST_ACTIVITY, "date"]) } else { Some(now) };
         let duration = end.zip(session.time(&["date"])).map(|(end, start)| (end - start).num_seconds().max(0));
-        let written = self.writer.write(Draft::new(
+        let written = self.save(Draft::new(
             json!({"session_id": session.log_id, "status": "stopped", "duration_seconds": duration}),
         ))?;
-        fs::remove(&session.pointer)?;
+        if !self.dry_run {
+            fs::remove(&session.pointer)?;
+        }
         Ok(written)
     }
 
@@ -210,6 +222,9 @@ impl<'a> Sessions<'a> {
         let repo = &self.workspace.repo;
         let detached = || Error::new("HEAD is not on a branch").hint("switch to one, or use: git logs start ISSUE");
         let branch = repo.branch()?.ok_or_else(detached)?;
+        if self.dry_run {
+            return Ok(branch);
+        }
         repo.set_config(&format!("branch.{branch}.logsIssue"), &issue.map_or("none".into(), Issue::to_string))?;
         let _lock = Folder(self.workspace).lock()?;
         let Some(session) = self.open(Some(&branch))? else { return Ok(branch) };

@@ -18,11 +18,14 @@ pub struct Args {
     /// Also delete the store's copies that are past cloud_days
     #[arg(long)]
     cleanup: bool,
+    /// Say what would be archived and deleted, and change nothing
+    #[arg(long)]
+    dry_run: bool,
 }
 
 impl Args {
     pub fn run(self, env: &Env, ui: &mut Ui) -> Exit {
-        let outcome = ci::run(env.clone(), self.cleanup)?;
+        let outcome = ci::run(env.clone(), self.cleanup, self.dry_run)?;
         let lines = lines(&outcome);
         if ui.json {
             ui.print_json(&outcome)?;
@@ -38,7 +41,7 @@ impl Args {
             let items: String = lines.iter().cloned().chain(errors).map(|line| format!("- {line}\n")).collect();
             fs::append(Path::new(file), format!("### git-logs\n\n{items}"))?;
         }
-        if let Some(file) = env.get("GITHUB_OUTPUT") {
+        if let Some(file) = env.get("GITHUB_OUTPUT").filter(|_| !self.dry_run) {
             fs::append(Path::new(file), format!("archived={}\n", outcome.report.archived.len()))?;
         }
         Ok(u8::from(!outcome.errors.is_empty()))
@@ -47,9 +50,10 @@ impl Args {
 
 /// As Markdown, with no text from any log.
 fn lines(outcome: &Outcome) -> Vec<String> {
+    let is_real = !outcome.report.dry_run;
     let counts = [
-        (outcome.report.archived.len(), "Archived", ""),
-        (outcome.report.expired.len(), "Deleted", " past cloud_days"),
+        (outcome.report.archived.len(), if is_real { "Archived" } else { "Would archive" }, ""),
+        (outcome.report.expired.len(), if is_real { "Deleted" } else { "Would delete" }, " past cloud_days"),
         (outcome.withdrawn, "Took", " off the shared refs"),
     ];
     let mut lines: Vec<_> = counts

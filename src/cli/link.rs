@@ -19,16 +19,25 @@ pub struct Args {
     /// The branch is for no issue
     #[arg(long)]
     none: bool,
+    /// Check it, and write nothing
+    #[arg(long)]
+    dry_run: bool,
 }
 
 impl Args {
     pub fn run(self, workspace: &Workspace, ui: &mut Ui) -> Exit {
-        let branch = Sessions::new(workspace)?.link(self.issue.as_ref())?;
-        journal::record(workspace, "link", "success", json!({"branch": branch, "issue_number": self.issue}));
+        let branch = Sessions::with_dry_run(workspace, self.dry_run)?.link(self.issue.as_ref())?;
+        if !self.dry_run {
+            journal::record(workspace, "link", "success", json!({"branch": branch, "issue_number": self.issue}));
+        }
         if ui.json {
             ui.print_json(&json!({"branch": branch, "issue_number": self.issue}))?;
         } else {
-            ui.line(format!("Linked {branch} to {}", self.issue.map_or("no issue".into(), |issue| issue.label())));
+            ui.line(format!(
+                "{} {branch} to {}",
+                if self.dry_run { "Would link" } else { "Linked" },
+                self.issue.map_or("no issue".into(), |issue| issue.label())
+            ));
         }
         Ok(0)
     }

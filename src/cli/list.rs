@@ -181,7 +181,11 @@ pub fn table(catalog: &Catalog, rows: &[Row], ui: &mut Ui) {
             (if place == Place::Local { PLAIN } else { DIM }, text::clip(&log.title, 160)),
             (
                 colour,
-                if place == Place::Local { log.status.clone() } else { format!("{} ({})", log.status, place.name()) },
+                if place == Place::Local || log.status == place.name() {
+                    log.status.clone()
+                } else {
+                    format!("{} ({})", log.status, place.name())
+                },
             ),
             (PLAIN, log.date.map_or("-".into(), |date| date.format("%Y-%m-%d %H:%M").to_string())),
             (DIM, age),

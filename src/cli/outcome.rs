@@ -41,7 +41,7 @@ pub fn print(report: &Report, verb: &str, retry: &dyn Fn(&str) -> String, ui: &m
         let fix = failed[0].error.hints.first().map_or(String::new(), |hint| format!("{hint}, then "));
         ui.error(
             &Error::new(format!("could not {verb} {which}: {cause}"))
-                .details([format!("No copy was removed.{others}")])
+                .details([format!("No copy of {} was removed.{others}", if failed.len() == 1 { "it" } else { "them" })])
                 .hint(format!("{fix}run: {}", retry(log_type))),
         );
     }

@@ -27,7 +27,7 @@ pub struct Args {
 
 impl Args {
     pub fn run(self, workspace: &Workspace, ui: &mut Ui) -> Exit {
-        let Purged { ids, out_of_reach, tracked, summaries } =
+        let Purged { ids, out_of_reach, unchecked, tracked, summaries } =
             purge::purge(workspace, &self.ids, self.dry_run || !self.yes)?;
         let words: Vec<_> = ids.iter().map(|id| text::shell_word(id)).collect();
         let command = format!("git logs purge {} --yes", words.join(" "));
@@ -44,6 +44,9 @@ impl Args {
         });
         for summary in summaries {
             ui.warn(format!("{summary} may quote it, and purge changes neither that file nor its history"));
+        }
+        if let Some(store) = unchecked {
+            ui.warn(format!("this clone does not use the project's store, {store}, which may have a copy too"));
         }
         for store in &out_of_reach {
             ui.error(

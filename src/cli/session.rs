@@ -23,6 +23,9 @@ pub struct Start {
     /// The session's title
     #[arg(long)]
     title: Option<String>,
+    /// Check it, and write nothing
+    #[arg(long)]
+    dry_run: bool,
 }
 
 /// Add a note to this branch's session, starting one if need be
@@ -32,16 +35,23 @@ pub struct Note {
     /// The note, in Markdown
     #[arg(required = true)]
     text: Vec<String>,
+    /// Check it, and write nothing
+    #[arg(long)]
+    dry_run: bool,
 }
 
 /// End this branch's session
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  git logs stop")]
-pub struct Stop {}
+pub struct Stop {
+    /// Check it, and write nothing
+    #[arg(long)]
+    dry_run: bool,
+}
 
 impl Start {
     pub fn run(self, workspace: &Workspace, ui: &mut Ui) -> Exit {
-        let sessions = Sessions::new(workspace)?;
+        let sessions = Sessions::with_dry_run(workspace, self.dry_run)?;
         let log = sessions.start(workspace.repo.branch()?.as_deref(), self.issue, self.title.as_deref())?;
         report(workspace, &sessions, &log, ("start", "Started"), ui)
     }
@@ -49,7 +59,7 @@ impl Start {
 
 impl Note {
     pub fn run(self, workspace: &Workspace, ui: &mut Ui) -> Exit {
-        let (sessions, text) = (Sessions::new(workspace)?, self.text.join(" "));
+        let (sessions, text) = (Sessions::with_dry_run(workspace, self.dry_run)?, self.text.join(" "));
         if text.trim().is_empty() {
             return Err(Error::usage("the note is empty").hint("git logs note \"what you decided, and why\""));
         }
@@ -60,7 +70,7 @@ impl Note {
 
 impl Stop {
     pub fn run(self, workspace: &Workspace, ui: &mut Ui) -> Exit {
-        let (sessions, _lock) = (Sessions::new(workspace)?, Folder(workspace).lock()?);
+        let (sessions, _lock) = (Sessions::with_dry_run(workspace, self.dry_run)?, Folder(workspace).lock()?);
         match sessions.open(workspace.repo.branch()?.as_deref())? {
             Some(session) => return report(workspace, &sessions, &sessions.stop(&session)?, ("stop", "Stopped"), ui),
             None if ui.json => ui.print_json(&json!({"status": "success", "log_id": null, "written": false}))?,
@@ -77,9 +87,15 @@ fn report(
     (operation, verb): (&str, &str),
     ui: &mut Ui,
 ) -> Exit {
-    journal::record(workspace, operation, "success", json!({"log_id": log.log_id}));
+    if !sessions.dry_run {
+        journal::record(workspace, operation, "success", json!({"log_id": log.log_id}));
+    }
     if ui.json {
-        ui.print_json(&write::result(workspace, &sessions.writer, log))?;
+        let mut result = write::result(workspace, &sessions.writer, log);
+        result["written"] = json!(!sessions.dry_run);
+        ui.print_json(&result)?;
+    } else if sessions.dry_run {
+        ui.line(format!("Would write {}", log.shown_path(workspace)));
     } else {
         ui.line(format!("{verb} session {}", log.log_id));
     }

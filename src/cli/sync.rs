@@ -10,13 +10,28 @@ use crate::workspace::Workspace;
 /// Do now what the hooks left for later, and fetch teammates' logs
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  git logs sync")]
-pub struct Args {}
+pub struct Args {
+    /// Say what would be captured, shared, archived and removed, and change nothing
+    #[arg(long)]
+    dry_run: bool,
+}
 
 impl Args {
     pub fn run(self, workspace: &Workspace, ui: &mut Ui) -> Exit {
-        let work = worker::sync(workspace)?;
+        let work = if self.dry_run { worker::preview(workspace)? } else { worker::sync(workspace)? };
         if ui.json {
             ui.print_json(&work)?;
+        } else if self.dry_run {
+            let logs = |count| text::count(count, "log");
+            ui.line(format!(
+                "Would capture {}, archive {} and remove {}.",
+                logs(work.captured),
+                work.archived,
+                work.removed
+            ));
+            if work.pushes_waiting > 0 {
+                ui.line("Would share the logs of each waiting push that has landed.");
+            }
         } else {
             let done = [
                 ("Captured", work.captured),

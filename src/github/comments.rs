@@ -15,8 +15,12 @@ fn is_ours(comment: &Value) -> bool {
         && !(outsider && comment["user"]["type"] == "User")
 }
 
+fn is_locked(refusal: &Value) -> bool {
+    refusal["message"].as_str().is_some_and(|message| message.contains("locked"))
+}
+
 impl GitHub {
-    /// False if the issue does not exist, or no longer does.
+    /// False if the issue is locked, does not exist, or no longer does.
     pub fn comment(&self, issue: u64, text: &str) -> Result<bool> {
         let (body, path) = (json!({"body": format!("{MARK}\n{text}")}), format!("issues/{issue}/comments"));
         let ours = || {
@@ -28,6 +32,7 @@ impl GitHub {
             match reply.status {
                 200 | 201 => comments = ours()?,
                 404 | 410 => return Ok(false),
+                403 if is_locked(&reply.body) => return Ok(false),
                 _ => return Err(reply.refusal(&format!("the comment on #{issue}"))),
             }
         }
@@ -39,7 +44,9 @@ impl GitHub {
                 self.request(Method::DELETE, &path, None)?;
             } else if comment["body"].as_str().map(str::trim) != body["body"].as_str().map(str::trim) {
                 let reply = self.request(Method::PATCH, &path, Some(body.clone()))?;
-                if reply.status != 200 {
+                if reply.status == 403 && is_locked(&reply.body) {
+                    return Ok(false);
+                } else if reply.status != 200 {
                     return Err(reply.refusal(&format!("the comment on #{issue}")));
                 }
             }

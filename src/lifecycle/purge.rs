@@ -17,6 +17,8 @@ pub struct Purged {
     pub ids: BTreeSet<String>,
     /// Stores that have a copy, and that this clone does not use.
     pub out_of_reach: BTreeSet<String>,
+    /// The project's store, if this clone cannot tell whether it has a copy.
+    pub unchecked: Option<String>,
     /// Paths below the log folder that are in the user's own commits.
     pub tracked: Vec<String>,
     pub summaries: Vec<String>,
@@ -34,12 +36,21 @@ pub fn purge(workspace: &Workspace, names: &[String], dry_run: bool) -> Result<P
     let issues: Vec<_> = rows.flat_map(|row| row.log.issues().cloned()).collect();
     let tracked =
         facts::gather(workspace)?.tracked.into_iter().filter(|path| ids.contains(info::id_of(path))).collect();
-    let out_of_reach = catalog.archive.iter().flat_map(|archive| archive.unused_stores_with(&ids)).collect();
+    let out_of_reach: BTreeSet<_> =
+        catalog.archive.iter().flat_map(|archive| archive.unused_stores_with(&ids)).collect();
+    let unchecked =
+        catalog.archive.as_ref().and_then(Archive::unused_team_store).filter(|url| !out_of_reach.contains(url));
     if let (Some(archive), false) = (&mut catalog.archive, dry_run) {
         archive.purge(&ids)?;
         journal::record(workspace, "purge", "success", json!({"purged": ids.len()}));
     }
-    Ok(Purged { ids, out_of_reach, tracked, summaries: summary::paths_of(workspace, &issues).unwrap_or_default() })
+    Ok(Purged {
+        ids,
+        out_of_reach,
+        unchecked,
+        tracked,
+        summaries: summary::paths_of(workspace, &issues).unwrap_or_default(),
+    })
 }
 
 /// The log may be too malformed to be listed, or half erased by an earlier run.

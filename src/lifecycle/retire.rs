@@ -153,14 +153,15 @@ fn record(workspace: &Workspace, run: &Run, report: &Report) {
 }
 
 /// Daily, in the background. It never expires a store copy and never writes docs.
-pub fn upkeep(workspace: &Workspace) -> Result<Report> {
-    {
-        let (_archive, _lock) = (Archive::lock(workspace)?, Folder(workspace).lock()?);
+pub fn upkeep(workspace: &Workspace, dry_run: bool) -> Result<Report> {
+    if !dry_run {
+        let locks = (Archive::lock(workspace)?, Folder(workspace).lock()?);
         Folder(workspace).sweep();
+        drop(locks);
+        refresh_spares(workspace)?;
     }
-    refresh_spares(workspace)?;
     let request = Request { mode: Mode::Upkeep, ..Request::default() };
-    retire(workspace, Run::new(request, false, &Silent), false)
+    retire(workspace, Run::new(request, dry_run, &Silent), false)
 }
 
 /// An editor that saves by replacing the file leaves the spare copy behind.

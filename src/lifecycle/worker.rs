@@ -36,6 +36,9 @@ pub struct Work {
     pub on_shared_refs: usize,
     /// Why each task that is still queued failed.
     pub failed: Vec<String>,
+    /// In a dry run, the pushes whose logs would be shared if they have landed.
+    pub pushes_waiting: usize,
+    pub dry_run: bool,
 }
 
 /// Leaves at once if another worker is running: that one will see the new tasks.
@@ -74,6 +77,18 @@ pub fn sync(workspace: &Workspace) -> Result<Work> {
         if work.failed.is_empty() { "success" } else { "partial" },
         json!({"done": work.done, "failed": work.failed.len()}),
     );
+    Ok(work)
+}
+
+/// What [`sync`] would capture, archive and remove.
+pub fn preview(workspace: &Workspace) -> Result<Work> {
+    let (queued, mut work) = (queue::pending(workspace)?, Work { dry_run: true, ..Work::default() });
+    work.captured = conversations::import(workspace, &Scope::New, true, &Silent)?.imported.len();
+    work.pushes_waiting = queued.iter().filter(|queued| matches!(queued.task, Task::Share(_))).count();
+    if queue::is_upkeep_due(workspace)? || queued.iter().any(|queued| queued.task == Task::Upkeep) {
+        let report = retire::upkeep(workspace, true)?;
+        (work.archived, work.removed) = (report.archived.len(), report.removed.len());
+    }
     Ok(work)
 }
 
@@ -140,7 +155,7 @@ fn perform(workspace: &Workspace, task: &mut Task, work: &mut Work) -> Result<()
         }
         Task::Upkeep => {
             // Not kept in the queue when it fails, or every commit would start it again.
-            let report = retire::upkeep(workspace).and_then(|mut report| {
+            let report = retire::upkeep(workspace, false).and_then(|mut report| {
                 conversations::drop_finished_ledgers(workspace)?;
                 (work.archived, work.removed) =
                     (work.archived + report.archived.len(), work.removed + report.removed.len());

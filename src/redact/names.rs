@@ -225,7 +225,7 @@ pub(super) fn is_reference(value: &[u8]) -> bool {
         [b'%', rest @ .., b'%'] => name(rest),
         _ => {
             marker_length(value) == Some(value.len())
-                || value.iter().all(|byte| b"*xX.-_#?".contains(byte))
+                || value.iter().all(|byte| b"*.-_#?".contains(byte) || (value.len() > 2 && b"xX".contains(byte)))
                 || value == "…".as_bytes()
         }
     }

@@ -76,14 +76,22 @@ impl Rules {
         if retention.paths.is_none() && retention.default == Policy::default() {
             return Self::new(&Config::built_in()?.retention);
         }
+        let mut default = retention.default.clone();
+        // One flat policy, as in 1.x, was not written with these logs in mind.
+        if retention.paths.is_none() {
+            let own = &mut default.retention_exceptions;
+            for safeguard in [
+                &mut own.never_delete_production,
+                &mut own.never_delete_security_incidents,
+                &mut own.never_delete_compliance_audits,
+            ] {
+                safeguard.get_or_insert(true);
+            }
+        }
         let rules = retention.paths.iter().flatten().enumerate();
-        let paths = rules.map(|(position, rule)| {
-            Ok((matcher(position, rule)?, Rule::new(position, &rule.policy, &retention.default)))
-        });
-        Ok(Self {
-            paths: paths.collect::<Result<_>>()?,
-            default: Rule::new(usize::MAX, &retention.default, &retention.default),
-        })
+        let paths =
+            rules.map(|(position, rule)| Ok((matcher(position, rule)?, Rule::new(position, &rule.policy, &default))));
+        Ok(Self { paths: paths.collect::<Result<_>>()?, default: Rule::new(usize::MAX, &default, &default) })
     }
 
     pub fn of(&self, log: &LogInfo) -> &Rule {

@@ -197,7 +197,7 @@ fn cloud_days_count_from_archiving_and_yield_to_lasting_exceptions() {
     );
     let assessment = Assessment::new(&rules, &facts, &[]);
     let expiry = |log: &LogInfo, days, promised| {
-        assessment.store_expiry(log, now() - TimeDelta::days(days), promised).map(|kept| kept.len())
+        assessment.store_expiry(log, now() - TimeDelta::days(days), promised, true).map(|kept| kept.len())
     };
     let old = log("build/a.md", 400);
     assert_eq!(

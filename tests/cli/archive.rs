@@ -148,7 +148,7 @@ fn verify_finds_rot_and_repairs_it_from_a_local_copy() {
     repo.logs("restore gone").exits(1).says("missing from the store");
     assert_eq!(
         [problems("--repair --dry-run"), problems(""), problems("--repair"), problems("")],
-        ["gone", "altered gone missing", "gone", "gone"]
+        ["altered gone missing", "altered gone missing", "gone", "gone"]
     );
     assert_eq!(strings(&repo.days_later(30).json("cleanup")["removed"]), ["altered", "missing"]);
     repo.assert_intact(&logs[..2].iter().cloned().collect());

@@ -150,8 +150,9 @@ fn unmerged_reopened_and_forks_events_change_nothing_and_the_schedule_catches_up
         .exits(0)
         .says("next scheduled run");
     runner(&github, &repo, "issues", closed(42)).logs("ci").exits(0);
-    assert_eq!(refs(&repo), before);
     github.state().issues.insert(42, "closed");
+    runner(&github, &repo, "issues", closed(42)).logs("ci --dry-run").exits(0).says("Would archive 2 logs");
+    assert_eq!((refs(&repo), github.comments(42).len()), (before, 0));
     schedule(&github, &repo).exits(0).says("Commented on #42");
     assert_eq!(shared_files(&repo), 0);
 }
@@ -162,13 +163,13 @@ fn a_branch_is_filed_under_the_issues_its_pull_request_closes_and_later_work_is_
     let head = work(&repo, "tidy", "Early");
     let merge = squash(&repo, "tidy");
     let mut merged = pull(50, "tidy", &head, Some(&merge), &days_from_now(0));
-    merged["body"] = json!("Fixes #7, fixes #8");
+    merged["body"] = json!("Fixes #7, fixes acme/app#8, fixes other/app#9");
     github.state().pulls.push(merged);
     repo.sh("git switch -q main && git pull -q --prune && git branch -qD tidy");
     work(&repo.days_later(1), "tidy", "Later work");
     schedule(&github, &repo.days_later(1)).exits(0).says("Archived 2 logs");
     repo.logs("sync").exits(0);
-    assert_eq!((github.comments(8).len(), repo.ids("--all --issue 8").len()), (1, 2));
+    assert_eq!((github.comments(8).len(), repo.ids("--all --issue 8").len(), github.comments(9).len()), (1, 2, 0));
     assert_eq!(
         (
             github.comments(7).len(),
@@ -287,6 +288,8 @@ fn a_conversation_in_the_teams_store_is_passed_on_only_if_its_owner_allowed_that
         runner(&github, &repo, "pull_request", json!({"action": "closed", "pull_request": merged})).logs("ci").exits(0);
         let other = repo.teammate("other", &format!("--store {store} --share --share-transcripts"));
         other.sh("git logs restore --issue 5 && git switch -qc fix/5-x && git push -q origin HEAD && git logs sync");
+        other.sh("for log in .fractary/logs/session/*; do echo Edited >> $log; done && git logs archive --issue 5");
+        other.sh("git logs init --store git:origin && git logs archive --issue 5");
         assert_eq!(other.logs("summarize --issue 5 --dry-run").exits(0).stdout.contains("rivate"), is_quoted);
         assert_eq!((summaries(&repo, "main"), remote_has(&repo, "rivate")), (1, is_quoted));
     }
@@ -321,7 +324,9 @@ fn the_store_keeps_an_issues_logs_until_it_is_known_to_be_closed() {
         assert_eq!(late.json("ci --cleanup")["expired"], json!([]));
         github.state().issues.clear();
     }
+    repo.at("../fresh").days_later(40).logs("cleanup").exits(0).says("the state of #8 is unknown");
     github.state().issues.insert(8, "closed");
+    late.logs("ci --cleanup --dry-run").exits(0).says("Would delete 1 log");
     late.logs("ci --cleanup").exits(0).says("Deleted 1 log");
 }
 
@@ -332,6 +337,7 @@ fn an_update_that_waits_on_the_summary_branch_survives_and_so_do_peoples_additio
     work(&repo, "fix/5-x", "First");
     schedule(&github, &repo).exits(0);
     repo.sh("export GIT_LOGS=0; git switch -q main && git pull -q && echo Postmortem >> $(ls docs/conversations/2*)");
+    repo.sh("sed -i '1i ---\\nlayout: page\\n---' docs/conversations/2*");
     repo.sh("export GIT_LOGS=0; git commit -qam Added && git push -q");
     repo.script("../origin.git/hooks/update", "#!/bin/sh\n[ \"$1\" != refs/heads/main ]\n");
     for (branch, message) in [("fix/5-x", "Second thoughts"), ("fix/8-y", "Other")] {
@@ -339,7 +345,32 @@ fn an_update_that_waits_on_the_summary_branch_survives_and_so_do_peoples_additio
         schedule(&github, &repo).exits(0);
     }
     let waiting = repo.sh("git -C ../origin.git archive git-logs/summaries docs | tar -xO");
-    assert!(["Second thoughts", "Postmortem", "Other"].iter().all(|part| waiting.contains(part)), "{waiting}");
+    assert!(
+        ["Second thoughts", "Postmortem", "layout: page", "Other"].iter().all(|part| waiting.contains(part)),
+        "{waiting}"
+    );
+
+    // Once that is merged, what the default branch lacks was deleted there on purpose.
+    let tip = repo.sh("git -C ../origin.git rev-parse git-logs/summaries");
+    github.state().pulls.push(pull(60, "git-logs/summaries", &tip, Some(&tip), &days_from_now(0)));
+    github.state().issues.insert(9, "closed");
+    work(&repo, "fix/9-z", "Third");
+    schedule(&github, &repo).exits(0);
+    assert!(!repo.sh("git -C ../origin.git archive git-logs/summaries docs | tar -xO").contains("Other"));
+}
+
+#[test]
+fn a_summary_that_cannot_be_written_or_a_locked_issue_holds_up_no_other() {
+    let (github, repo) = (GitHub::start(), sharing());
+    repo.write("docs/conversations/2026-03-20-5-first.md", "Someone else's");
+    repo.sh("export GIT_LOGS=0; git add -A && git commit -qm Docs && git push -q");
+    github.state().issues.extend([(5, "closed"), (8, "closed"), (9, "closed")]);
+    github.state().locked = Some(9);
+    for (branch, message) in [("fix/5-x", "First"), ("fix/8-y", "Second"), ("fix/9-z", "Third")] {
+        work(&repo, branch, message);
+    }
+    schedule(&github, &repo).exits(1).says("is not the summary of #5").says("Took 4 logs off");
+    assert_eq!([5, 8, 9].map(|issue| github.comments(issue).len()), [0, 1, 0]);
 }
 
 #[test]

@@ -124,3 +124,13 @@ fn a_log_folder_with_the_users_own_files_hides_only_logs() {
     repo.sh("git add -A && git commit -qm Notes && touch notes/new.md && git logs archive --force");
     assert_eq!((repo.sh("git status --porcelain").as_str(), repo.ids("").len()), ("?? notes/new.md", 1));
 }
+
+#[test]
+fn a_flat_policy_keeps_production_deployments() {
+    let repo = Repo::new();
+    repo.configure(json!({"retention": {"local_days": 1, "cloud_days": 0}}));
+    repo.plant("deployment", "live", 5, "environment: production");
+    repo.plant("deployment", "trial", 5, "environment: staging");
+    repo.sh("git logs archive && git logs cleanup");
+    assert_eq!(repo.ids("--all"), ["live"]);
+}

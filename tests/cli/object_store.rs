@@ -76,7 +76,7 @@ fn one_type_fails_while_the_others_succeed() {
             Fault::None
         }
     });
-    let expected = "error: could not archive a: s3://logs refused the upload (403 Injected)\n  No copy was removed. 2 logs of other types archived.\n\
+    let expected = "error: could not archive a: s3://logs refused the upload (403 Injected)\n  No copy of it was removed. 2 logs of other types archived.\n\
         hint: check AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or AWS_PROFILE, then run: git logs archive --type audit --retry\n";
     assert_eq!((repo.logs("archive").exits(1).stderr.as_str(), repo.ids("")), (expected, vec!["a".into()]));
     recovers(&server, &repo, &logs);

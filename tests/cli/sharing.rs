@@ -109,6 +109,16 @@ fn sync_sends_a_later_note_but_no_commit_that_was_not_pushed() {
 }
 
 #[test]
+fn a_push_with_no_commits_to_send_takes_the_new_logs() {
+    let repo = sharing();
+    work(&repo, "fix/5-x", "Work");
+    repo.sh("git logs stop && git logs note Afterthought && git push -qn origin HEAD && git logs sync");
+    assert!(!remote_has(&repo, "Afterthought"));
+    repo.sh("git push -q origin HEAD && git logs sync");
+    assert!(remote_has(&repo, "Afterthought"));
+}
+
+#[test]
 fn eight_clones_pushing_at_once_lose_nothing_and_one_more_log_costs_the_same() {
     let repo = sharing();
     let push = |number| {

@@ -58,3 +58,21 @@ fn a_commit_that_finds_the_folder_locked_is_queued_and_survives_a_killed_worker(
     repo.logs("sync").exits(0);
     assert_eq!(repo.only("--issue 42").0["commits"], json!([repo.sh("git rev-parse HEAD")]));
 }
+
+#[test]
+fn dry_runs_of_sync_and_the_sessions_commands_change_nothing() {
+    let repo = Repo::with_simple_rules();
+    repo.commit("a", "One");
+    repo.plant("build", "due", 9, "");
+    let state = || {
+        [".fractary", ".git/git-logs/sessions", ".git/git-logs/archive", ".git/config"].map(|dir| repo.snapshot(dir))
+    };
+    let (before, later) = (state(), repo.days_later(2));
+    later.logs("sync --dry-run").exits(0).says("archive 1 and remove 1");
+    for command in ["start 7", "note Text", "stop", "link 7"] {
+        [&repo, &later].iter().for_each(|repo| drop(repo.logs(&format!("{command} --dry-run")).exits(0).says("Would")));
+    }
+    assert!(state() == before);
+    assert!(repo.read(".git/git-logs/operations.jsonl").contains(r#""operation":"post-commit""#));
+    assert_eq!(later.json("sync")["removed"], 1);
+}

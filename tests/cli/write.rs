@@ -302,3 +302,17 @@ fn a_yaml_1_1_parser_reads_the_same() {
         assert_eq!(read, written);
     }
 }
+
+#[test]
+fn a_date_or_an_output_name_is_taken_as_people_mean_it() {
+    let repo = Repo::new();
+    repo.logs("write --type workflow --title x --set date=2026-03-10").exits(0);
+    assert_eq!(repo.list("--type workflow")[0]["age_days"], 10);
+    assert!(
+        repo.json("write --type debug --title x --output 'my notes.md'")["log_id"]
+            .as_str()
+            .unwrap()
+            .starts_with("debug-")
+    );
+    assert!(repo.exists("my notes.md"));
+}

@@ -7,6 +7,7 @@ use crate::archive::{Index, Trigger};
 use crate::base::issue::Issue;
 use crate::capture::branch;
 use crate::github::Pull;
+use crate::github::locate::Site;
 use crate::lifecycle::tracker::{self, Tracker};
 use crate::log::info::LogInfo;
 use crate::retention::IssueState;
@@ -31,7 +32,10 @@ pub fn find(tracker: &Tracker, event: &Event, default_branch: &str, logs: &mut [
     pulls.extend(event.merged_pull().cloned());
     let closes = |pull: &Pull| {
         if pull.base.branch == default_branch {
-            branch::closed_by(pull.body.as_deref().unwrap_or_default())
+            // This repository's issues can be named in full too.
+            let Site { web, repository, .. } = &tracker.github.site;
+            let body = pull.body.as_deref().unwrap_or_default().replace(&format!(" {repository}#"), " #");
+            branch::closed_by(&body.replace(&format!(" {web}/{repository}/issues/"), " #"))
         } else {
             Vec::new()
         }

@@ -31,6 +31,7 @@ use crate::log::folder::Folder;
 use crate::log::info::LogInfo;
 use crate::log::types::Types;
 use crate::log::{journal, scan};
+use crate::query::catalog::Catalog;
 use crate::retention::{Assessment, Request, Rules, State};
 use crate::workspace::{self, Workspace};
 use event::Event;
@@ -52,7 +53,8 @@ pub struct Outcome {
     pub warnings: Vec<String>,
 }
 
-pub fn run(mut env: Env, expire: bool) -> Result<Outcome> {
+/// A dry run stops before the summaries.
+pub fn run(mut env: Env, expire: bool, dry_run: bool) -> Result<Outcome> {
     let event = Event::read(&env)?;
     if event.has_read_only_token(&env) {
         return Ok(Outcome {
@@ -78,7 +80,7 @@ pub fn run(mut env: Env, expire: bool) -> Result<Outcome> {
     trunk.refresh(&[config::DIR])?;
     let workspace = Workspace::for_ci(Repo::discover(&env)?, env, &scratch, &trunk.dir, REMOTE)?;
 
-    let mut outcome = Outcome::default();
+    let mut outcome = Outcome { report: Report { dry_run, ..Report::default() }, ..Outcome::default() };
     let result = Job { workspace: &workspace, github: &github, event: &event }.run(&mut trunk, expire, &mut outcome);
     outcome.errors.extend(result.err().map(|error| workspace.printable(&error)));
     outcome.errors.extend(
@@ -108,7 +110,10 @@ impl Job<'_> {
         let mut archive = Archive::lock(workspace)?;
         archive.catch_up_with_remote()?;
         archive.catch_up()?;
-        archive.finish_purges()?;
+        let dry_run = outcome.report.dry_run;
+        if !dry_run {
+            archive.finish_purges()?;
+        }
 
         let mut logs: Vec<_> = shared.logs.iter().map(|shared| shared.log.clone()).collect();
         let mut found = finished::find(&tracker, self.event, &trunk.branch, &mut logs, &archive.index);
@@ -123,13 +128,16 @@ impl Job<'_> {
         expired.for_each(|(position, _)| _ = found.due.entry(position).or_insert(Trigger::RetentionExpired));
 
         self.archive(&mut archive, &shared, &logs, &found, &assessment, &mut outcome.report)?;
-        if let Some(pull) = self.event.merged_pull() {
+        if let Some(pull) = self.event.merged_pull().filter(|_| !dry_run) {
             archive.note_merges(finished::archived_earlier(&archive.index, pull))?;
         }
         if expire {
             retire::expire(&mut archive, &rules, facts, Some(&tracker), &mut outcome.report)?;
         }
         archive.save()?;
+        if dry_run {
+            return Ok(());
+        }
 
         let is_safe = |position: &usize| {
             archive.index.bars_from_sharing(&shared.logs[*position].log, &shared.logs[*position].sha256)
@@ -143,35 +151,47 @@ impl Job<'_> {
         leaving.extend((0..logs.len()).filter(|position| archive.index.is_purged(&logs[*position].log_id)));
         drop(archive);
 
-        let catalog = crate::query::catalog::Catalog::archived(workspace)?;
-        let links = if workspace.config.docs_integration.is_on() {
-            publish::summaries(&catalog, self.github, trunk, &issues)?
-        } else {
-            BTreeMap::new()
-        };
-        for issue in issues.into_iter().filter(|_| workspace.config.integration.github.is_on() && self.github.has_token)
-        {
-            let text = catalog
-                .archive
-                .as_ref()
-                .and_then(|archive| finish::comment(&archive.index, issue, links.get(issue).cloned()));
-            let (Issue::Number(number), Some(text)) = (issue, text) else { continue };
-            match self.github.comment(*number, &text) {
-                Ok(posted) => outcome.commented.extend(posted.then(|| issue.clone())),
-                Err(error) => {
-                    outcome.errors.push(workspace.printable(&error));
-                    unfinished.insert(issue);
-                }
-            }
-        }
-        outcome.summaries = links.into_iter().map(|(issue, link)| (issue.label(), link)).collect();
-
+        unfinished.extend(self.announce(trunk, issues, outcome)?);
         let staying: HashSet<_> =
             subjects.iter().filter(|(_, issue)| unfinished.contains(issue)).map(|(position, _)| position).collect();
         leaving.retain(|position| !staying.contains(position));
         let keys: HashSet<_> = leaving.into_iter().map(|position| shared.logs[position].key.clone()).collect();
         outcome.withdrawn = shared.withdraw(|log| keys.contains(&log.key))?;
         Ok(())
+    }
+
+    /// Pushes each issue's summary, and comments. Gives the issues for which either failed.
+    fn announce<'i>(
+        &self,
+        trunk: &mut Trunk,
+        issues: BTreeSet<&'i Issue>,
+        outcome: &mut Outcome,
+    ) -> Result<Vec<&'i Issue>> {
+        let (catalog, config) = (Catalog::archived(self.workspace)?, &self.workspace.config);
+        let mut links = if config.docs_integration.is_on() {
+            publish::summaries(&catalog, self.github, trunk, &issues)?
+        } else {
+            BTreeMap::new()
+        };
+        let index = catalog.archive.as_ref().filter(|_| config.integration.github.is_on() && self.github.has_token);
+        let mut failed = Vec::new();
+        for issue in issues {
+            let posted = links.remove(issue).transpose().and_then(|link| {
+                outcome.summaries.extend(link.clone().map(|link| (issue.label(), link)));
+                match (issue, index.and_then(|archive| finish::comment(&archive.index, issue, link))) {
+                    (Issue::Number(number), Some(text)) => self.github.comment(*number, &text),
+                    _ => Ok(false),
+                }
+            });
+            match posted {
+                Ok(posted) => outcome.commented.extend(posted.then(|| issue.clone())),
+                Err(error) => {
+                    outcome.errors.push(self.workspace.printable(&error));
+                    failed.push(issue);
+                }
+            }
+        }
+        Ok(failed)
     }
 
     /// Lays the due logs out in the scratch folder and archives them. Two clones' versions of one
@@ -214,7 +234,7 @@ impl Job<'_> {
                     .iter()
                     .map(|(path, position)| (path.clone(), shared.logs[*position].sha256.clone()))
                     .collect(),
-                dry_run: false,
+                dry_run: report.dry_run,
                 progress: &Silent,
             };
             report.absorb(archive.carry_out(&settled, assessment, &run)?);

@@ -3,107 +3,103 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
-use super::trunk::{SUMMARY_BRANCH, Trunk, Waiting};
+use super::trunk::{SUMMARY_BRANCH, Trunk};
 use crate::base::error::{Error, Result};
 use crate::base::issue::Issue;
 use crate::config;
 use crate::github::GitHub;
-use crate::lifecycle::summary::{self, commit};
+use crate::lifecycle::summary::{self, Summary, commit};
 use crate::log::markdown;
 use crate::query::catalog::Catalog;
 
 const ATTEMPTS: u32 = 8;
 
-/// Gives a Markdown link to each summary.
+/// Gives a Markdown link to each summary, or the reason why that one could not be written.
 pub fn summaries(
     catalog: &Catalog,
     github: &GitHub,
     trunk: &mut Trunk,
     issues: &BTreeSet<&Issue>,
-) -> Result<BTreeMap<Issue, String>> {
+) -> Result<BTreeMap<Issue, Result<String>>> {
     if issues.is_empty() {
         return Ok(BTreeMap::new());
     }
     let (docs, message) =
         (&catalog.workspace.config.docs_integration.docs_path, commit::message(issues.iter().copied()));
-    let write = || {
-        let (mut files, mut paths) = (BTreeSet::new(), BTreeMap::new());
-        for &issue in issues {
-            if let Some(summary) = summary::write(catalog, issue)? {
-                files.extend(summary.files());
-                paths.insert(issue.clone(), summary.path);
-            }
-        }
-        Ok::<_, Error>((files, paths))
-    };
-    let links = |paths: BTreeMap<Issue, String>, branch: &str, note: &str| {
-        let encode = |path: &str| {
-            path.split('/')
-                .map(|part| {
-                    url::form_urlencoded::byte_serialize(part.as_bytes()).collect::<String>().replace('+', "%20")
-                })
-                .collect::<Vec<_>>()
-                .join("/")
-        };
-        let link = |path: &str| {
-            format!(
-                "[{}]({}/{}/blob/{}/{}){note}",
-                markdown::code(path),
-                github.site.web,
-                github.site.repository,
-                encode(branch),
-                encode(path)
-            )
-        };
-        paths.into_iter().map(|(issue, path)| (issue, link(&path))).collect()
-    };
     let mut refusal = String::new();
     for attempt in 0..ATTEMPTS {
         std::thread::sleep(Duration::from_millis(fastrand::u64(0..=200 * u64::from(attempt))));
         trunk.refresh(&[config::DIR, docs])?;
-        let (files, paths) = write()?;
-        let pushed = trunk.commit(&files, &message, None)?.map(|commit| trunk.push(&commit, &trunk.branch, None));
+        let written = Written::new(catalog, issues.iter().copied());
+        let pushed =
+            trunk.commit(&written.files, &message, None)?.map(|commit| trunk.push(&commit, &trunk.branch, None));
         if pushed.transpose()?.flatten().is_none() {
-            return Ok(links(paths, &trunk.branch, ""));
+            return Ok(written.links(github, &trunk.branch, ""));
         } else if trunk.has_moved()? {
             continue;
         }
-
         // One branch for all that wait, rebuilt each time, so that its index never conflicts.
         trunk.refresh(&[config::DIR, docs])?;
-        let Waiting { tip, added, changed } = trunk.add_waiting(docs)?;
-        let (mut files, paths) = write()?;
-        files.extend(added);
-        // Either side may be the newer, so an update that waits is made again.
-        for issue in summary::issues_of(catalog.workspace, &changed)? {
-            files.extend(summary::write(catalog, &issue)?.iter().flat_map(summary::Summary::files));
-        }
-        let lease = tip.as_deref().unwrap_or_default();
-        let pushed = trunk
-            .commit(&files, &message, tip.as_deref())?
-            .map(|commit| trunk.push(&commit, SUMMARY_BRANCH, Some(lease)));
+        let tip = trunk.fetch(SUMMARY_BRANCH)?;
+        let waiting = match tip.as_deref().filter(|tip| !was_merged(github, tip)) {
+            Some(tip) => summary::issues_of(catalog.workspace, &trunk.add_waiting(tip, docs)?)?,
+            None => Vec::new(),
+        };
+        // Made again too, since either side may be the newer, and a log may have been purged since.
+        let mut written = Written::new(catalog, issues.iter().copied().chain(&waiting));
+        written.files.extend(summary::paths_of(catalog.workspace, &waiting)?);
+        written.paths.retain(|issue, _| issues.contains(issue));
+        let commit = trunk.commit(&written.files, &message, tip.as_deref())?;
+        let pushed = commit.map(|commit| trunk.push(&commit, SUMMARY_BRANCH, Some(tip.as_deref().unwrap_or_default())));
         match pushed.transpose()?.flatten() {
             Some(reason) => refusal = reason,
-            None => {
-                let pull = github.open_pull(
-                    SUMMARY_BRANCH,
-                    &trunk.branch,
-                    "docs: add summaries of finished work",
-                    "Written by git-logs from the archived logs.",
-                );
-                let pull = pull
-                    .map_err(|error| catalog.workspace.warn(error.with_fix()))
-                    .ok()
-                    .flatten()
-                    .filter(|url| url::Url::parse(url).is_ok() && !url.contains([' ', ')', '\n']));
-                let note = pull
-                    .map_or(format!(", on the branch `{SUMMARY_BRANCH}`, waiting for a pull request"), |url| {
-                        format!(", waiting in [a pull request]({url})")
-                    });
-                return Ok(links(paths, SUMMARY_BRANCH, &note));
-            }
+            None => return Ok(written.links(github, SUMMARY_BRANCH, &ask_to_merge(catalog, github, &trunk.branch))),
         }
     }
     Err(Error::new(format!("the remote refused the summary on {} and on {SUMMARY_BRANCH}: {refusal}", trunk.branch))
         .hint("give the workflow `contents: write`"))
+}
+
+#[derive(Default)]
+struct Written {
+    files: BTreeSet<String>,
+    paths: BTreeMap<Issue, Result<String>>,
+}
+
+impl Written {
+    fn new<'a>(catalog: &Catalog, issues: impl Iterator<Item = &'a Issue>) -> Self {
+        let mut written = Self::default();
+        for issue in issues.collect::<BTreeSet<_>>() {
+            let Some(summary) = summary::write(catalog, issue).transpose() else { continue };
+            written.files.extend(summary.iter().flat_map(Summary::files));
+            written.paths.insert(issue.clone(), summary.map(|summary| summary.path));
+        }
+        written
+    }
+
+    fn links(self, github: &GitHub, branch: &str, note: &str) -> BTreeMap<Issue, Result<String>> {
+        let part =
+            |part: &str| url::form_urlencoded::byte_serialize(part.as_bytes()).collect::<String>().replace('+', "%20");
+        let encode = |path: &str| path.split('/').map(part).collect::<Vec<_>>().join("/");
+        let base = format!("{}/{}/blob/{}", github.site.web, github.site.repository, encode(branch));
+        let link = |path: String| format!("[{}]({base}/{}){note}", markdown::code(&path), encode(&path));
+        self.paths.into_iter().map(|(issue, path)| (issue, path.map(link))).collect()
+    }
+}
+
+/// After a squash merge only GitHub knows that nothing on the branch is still waiting.
+fn was_merged(github: &GitHub, tip: &str) -> bool {
+    github.pulls_of(SUMMARY_BRANCH).is_ok_and(|pulls| pulls.iter().any(|pull| pull.is_merged() && pull.head.sha == tip))
+}
+
+/// Opens a pull request where that is allowed. Gives the words that follow a summary's link.
+fn ask_to_merge(catalog: &Catalog, github: &GitHub, base: &str) -> String {
+    let body =
+        "Written by git-logs from the archived logs. Each run rebuilds this branch, so edit the files after merging.";
+    let pull = github.open_pull(SUMMARY_BRANCH, base, "docs: add summaries of finished work", body);
+    let pull = pull.map_err(|error| catalog.workspace.warn(error.with_fix())).ok().flatten();
+    match pull.filter(|url| url::Url::parse(url).is_ok() && !url.contains([' ', ')', '\n'])) {
+        Some(url) => format!(", waiting in [a pull request]({url})"),
+        None => format!(", on the branch `{SUMMARY_BRANCH}`, waiting for a pull request"),
+    }
 }

@@ -20,14 +20,6 @@ pub struct Trunk<'a> {
     commit: String,
 }
 
-/// How the summary branch differs from the default branch.
-#[derive(Default)]
-pub struct Waiting {
-    pub tip: Option<String>,
-    pub added: Vec<String>,
-    pub changed: Vec<String>,
-}
-
 impl<'a> Trunk<'a> {
     pub fn new(repo: &'a Repo, named: Option<&str>, dir: PathBuf) -> Result<Self> {
         let branch = match named {
@@ -59,7 +51,7 @@ impl<'a> Trunk<'a> {
     }
 
     /// The branch's tip on the remote, fetched; `None` if there is no such branch.
-    fn fetch(&self, branch: &str) -> Result<Option<String>> {
+    pub fn fetch(&self, branch: &str) -> Result<Option<String>> {
         let (name, tracking) = (format!("refs/heads/{branch}"), format!("refs/remotes/{REMOTE}/{branch}"));
         if self.repo.transfer(["ls-remote", REMOTE, &name], None).text()?.is_empty() {
             return Ok(None);
@@ -93,18 +85,13 @@ impl<'a> Trunk<'a> {
         self.git(["checkout-index", "--force", "-z", "--stdin"]).input(wanted).run().map(drop)
     }
 
-    /// Lays out the new summaries that wait on the summary branch.
-    pub fn add_waiting(&self, docs: &str) -> Result<Waiting> {
-        let Some(tip) = self.fetch(SUMMARY_BRANCH)? else { return Ok(Waiting::default()) };
-        let differing = |filter: &str| {
-            let names =
-                self.git(["diff-tree", "-r", "-z", "--name-only", filter, &self.commit, &tip, "--", docs]).text();
-            names.map(|names| names.split_terminator('\0').map(str::to_owned).collect())
-        };
-        let (added, changed) = (differing("--diff-filter=A")?, differing("--diff-filter=M")?);
-        self.git(["read-tree", &tip]).run()?;
+    /// Lays out the new summaries of the summary branch. Gives the paths that it adds or changes.
+    pub fn add_waiting(&self, tip: &str, docs: &str) -> Result<Vec<String>> {
+        let mut differing =
+            self.git(["diff-tree", "-r", "-z", "--name-only", "--diff-filter=AM", &self.commit, tip, "--", docs]);
+        self.git(["read-tree", tip]).run()?;
         self.lay_out(&[docs], false)?;
-        Ok(Waiting { tip: Some(tip), added, changed })
+        Ok(differing.text()?.split_terminator('\0').map(str::to_owned).collect())
     }
 
     /// A commit on the default branch with these files as they are in `dir`. `None` if it would

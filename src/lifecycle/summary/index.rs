@@ -3,7 +3,7 @@
 
 use std::cmp::Reverse;
 
-use crate::archive::facts::SUMMARY_MARK;
+use crate::archive::facts::{SUMMARY_MARK, split_summary};
 use crate::base::error::Result;
 use crate::base::issue::Issue;
 use crate::base::{fs, path, text};
@@ -23,7 +23,7 @@ pub struct Entry {
 }
 
 pub fn entry(file: &str, summary: &str) -> Option<Entry> {
-    let mut lines = summary.lines();
+    let mut lines = split_summary(summary)?.1.lines();
     let (issue, date) = lines
         .next()?
         .strip_prefix(SUMMARY_MARK)?

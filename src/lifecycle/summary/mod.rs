@@ -7,7 +7,7 @@ mod index;
 
 use std::time::Duration;
 
-use crate::archive::facts::SUMMARY_MARK;
+use crate::archive::facts::{SUMMARY_MARK, split_summary};
 use crate::base::error::{Error, Result};
 use crate::base::issue::Issue;
 use crate::base::process::Process;
@@ -69,7 +69,8 @@ pub fn compose(catalog: &Catalog, issue: &Issue) -> Result<Option<Summary>> {
     let old = fs::read(&path::confine(&workspace.project, &path)?, crate::log::SIZE_LIMIT)?.unwrap_or_default();
     let old = text::decode(&old).text;
     let added = old.split_once(END).map_or("\n", |(_, added)| added);
-    let text = format!("{SUMMARY_MARK} issue={issue} date={date} -->\n{made}\n{END}{added}");
+    let (front_matter, _) = split_summary(&old).unwrap_or_default();
+    let text = format!("{front_matter}{SUMMARY_MARK} issue={issue} date={date} -->\n{made}\n{END}{added}");
     Ok(Some(Summary { path, text, index }))
 }
 

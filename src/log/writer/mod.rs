@@ -131,6 +131,14 @@ impl<'a> Writer<'a> {
             return Err(Error::new("the data is nested past the limit of 32 levels").hint("flatten it"));
         }
         self.redactor.redact_fields(&mut draft.fields, &mut |_, _| {});
+        // `date` dates a new log, whatever its type calls that.
+        if let (None, None, Some(date)) = (
+            &old,
+            document::field(&draft.fields, &[&traits.date_field]),
+            draft.fields.get("date").filter(|_| traits.date_field != "date"),
+        ) {
+            draft.fields.insert(traits.date_field.clone(), date.clone());
+        }
         let changes = schema.normalise(draft.fields, &traits.date_field, &mut problems);
         if let Some(stated) = changes
             .get("log_type")

@@ -83,21 +83,22 @@ fn at_output(writer: &Writer, output: &Path, stated: Option<String>) -> Result<(
         Error::new(format!("{} is not the name of a Markdown file", output.display()))
             .hint("end the output path with NAME.md")
     })?;
-    let stem = checked(writer, info::id_of(name))?;
+    let stem = secrets::remove_from_id(workspace.redactor()?, info::id_of(name));
     let output = output.with_file_name(format!("{stem}.md"));
     if let Ok(inside) = output.strip_prefix(path::resolve(&workspace.log_dir)) {
         if let Some(id) = stated.filter(|id| *id != stem) {
             return Err(Error::new(format!("in the log folder a log's file is named after its id, {id}"))
                 .hint(format!("end the output path with {id}.md, or leave it out")));
         }
-        return Ok((stem, Target::Folder(path::slashed(inside))));
+        return Ok((checked(writer, &stem)?, Target::Folder(path::slashed(inside))));
     }
     if output.starts_with(&workspace.repo.common_dir)
         || output.components().any(|part| part.as_os_str().eq_ignore_ascii_case(".git"))
     {
         return Err(Error::new(format!("{} is inside .git", output.display())).hint("choose another output path"));
     }
-    let fits = !needs_uuid(writer)
+    let fits = path::is_portable_name(&stem)
+        && !needs_uuid(writer)
         && (writer.log_type.schema.property(&writer.log_type.traits.id_field).is_none_or(|id| id["pattern"].is_null())
             || stem.starts_with(&writer.log_type.traits.id_prefix));
     let id = stated.or((fits || schema::is_uuid(&stem)).then_some(stem)).unwrap_or_else(|| generate(writer));

@@ -20,6 +20,7 @@ pub struct State {
     /// Each with its issue's number.
     pub comments: Vec<(u64, Value)>,
     pub may_open_pulls: bool,
+    pub locked: Option<u64>,
     /// Used up one by one: a part of "METHOD path", and the status and header to answer with.
     pub faults: Vec<(&'static str, u16, &'static str)>,
     /// "METHOD path", whether it had the token, the status, and the reply.
@@ -133,6 +134,9 @@ impl State {
                     .map(|(_, comment)| comment.clone())
                     .collect(),
             ),
+            ("POST", ["issues", issue, "comments"]) if self.locked == Some(number(issue)) => {
+                (403, "", json!({"message": "Unable to create comment because issue is locked."}))
+            }
             ("POST", ["issues", issue, "comments"]) => {
                 let comment = json!({"id": 1000 + self.requests.len(), "body": body["body"], "user": {"type": "Bot"}, "author_association": "NONE"});
                 self.comments.push((number(issue), comment.clone()));

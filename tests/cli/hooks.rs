@@ -44,7 +44,7 @@ fn existing_hooks_run_once_as_before_and_uninstall_puts_them_back() {
 #[test]
 fn lines_added_to_our_hooks_run_and_outlive_init_and_uninstall() {
     let repo = Repo::new();
-    repo.sh("echo 'echo commit >> ../ran' >> .git/hooks/post-commit");
+    repo.sh("echo 'cd .. && echo commit >> ran; exit' >> .git/hooks/post-commit");
     repo.sh("echo 'echo push $(wc -l) >> ../ran; exit 1' >> .git/hooks/pre-push");
     for step in ["true", "git logs init", "git logs uninstall"] {
         repo.sh(&format!("{step} && rm -f ../ran && git commit -q --allow-empty -m One && ! git push -q"));
@@ -53,6 +53,13 @@ fn lines_added_to_our_hooks_run_and_outlive_init_and_uninstall() {
     assert_eq!(repo.only("--type session").0["commits"].as_array().unwrap().len(), 2);
     repo.logs("validate").exits(0);
     assert_eq!(repo.files_with("git-logs", &[".git/hooks"]), [""; 0]);
+}
+
+#[test]
+fn doctor_sees_an_added_line_that_takes_the_shell_away() {
+    let repo = Repo::new();
+    repo.sh("echo 'exec true' >> .git/hooks/post-commit");
+    repo.logs("doctor").exits(1).says("an `exec` or a `trap`").says("hook post-commit");
 }
 
 #[test]

@@ -78,8 +78,13 @@ impl Slot {
     }
 
     pub fn state(&self) -> State {
+        let current = read(&self.file);
         let how = match (self.file.extension().is_some(), self.earlier.exists()) {
-            _ if !is_ours(&read(&self.file)) || !is_executable(&self.file) => return State::Missing,
+            _ if !is_ours(&current) || !is_executable(&self.file) => return State::Missing,
+            _ if self.is_cut_off(&current) => {
+                let why = "an `exec` or a `trap` that was added to it stops it from calling git-logs".into();
+                return State::NeedsPaste { why, file: self.file.clone(), paste: snippet(self.hook) };
+            }
             (true, _) => "run by pre-commit or prek",
             (false, true) => "after your own hook",
             (false, false) => "",
@@ -90,6 +95,12 @@ impl Slot {
     /// What someone has added at the end of our script; `None` if they changed the script itself.
     fn appended(&self, current: &str) -> Option<String> {
         Some(with_path_of(current, &text(self.hook, "")).strip_prefix(&text(self.hook, ""))?.to_owned())
+    }
+
+    /// post-commit calls the program as the shell ends.
+    fn is_cut_off(&self, current: &str) -> bool {
+        let added = self.appended(current).filter(|added| self.hook == Hook::PostCommit && !calls_us(added, self.hook));
+        added.is_some_and(|added| added.split_whitespace().any(|word| word == "exec" || word == "trap"))
     }
 
     /// Moves a file out of the way under a new name, since it may hold someone's work.

@@ -12,6 +12,7 @@ mod tags;
 mod tests;
 
 use std::borrow::Cow;
+use std::cell::RefCell;
 use std::collections::BTreeSet;
 use std::fmt;
 
@@ -55,9 +56,10 @@ impl Template {
         Ok(Self { name: name.to_owned(), source: body.replace(slots::MARKS, ""), variables })
     }
 
-    pub fn render<'a>(&self, fields: impl Iterator<Item = (&'a str, &'a Value)> + Clone) -> Result<Rendered> {
-        let (skeleton, slots) = self.expand(fields)?;
-        Ok(Rendered { text: layout::fill(&skeleton, &slots), printed: slots.printed(&skeleton) })
+    /// Lends a renderer, which parses the template once however often it is used.
+    pub fn with_renderer<T>(&self, work: impl FnOnce(&Renderer) -> T) -> T {
+        let cache = SourceCache::default();
+        work(&Renderer { template: self, manager: RefCell::new(RenderManager::new(Source(&self.source), &cache)) })
     }
 
     /// The names used between this heading and the next.
@@ -71,18 +73,29 @@ impl Template {
             .take_while(|line| markdown::heading(line).is_none());
         tags::check(&lines.collect::<Vec<_>>().join("\n")).unwrap_or_default().into_iter().collect()
     }
+}
+
+pub struct Renderer<'t> {
+    pub template: &'t Template,
+    manager: RefCell<RenderManager<'t, Source<'t>>>,
+}
+
+impl Renderer<'_> {
+    pub fn render<'a>(&self, fields: impl Iterator<Item = (&'a str, &'a Value)> + Clone) -> Result<Rendered> {
+        let (skeleton, slots) = self.expand(fields)?;
+        Ok(Rendered { text: layout::fill(&skeleton, &slots), printed: slots.printed(&skeleton) })
+    }
 
     fn expand<'a>(&self, fields: impl Iterator<Item = (&'a str, &'a Value)> + Clone) -> Result<(String, Slots<'a>)> {
         let mut slots = Slots::default();
         loop {
-            let data = slots.assign(fields.clone().filter(|(key, _)| self.variables.contains(*key)));
+            let data = slots.assign(fields.clone().filter(|(key, _)| self.template.variables.contains(*key)));
             let mut skeleton = Bounded(String::new());
-            let cache = SourceCache::default();
-            let rendered = RenderManager::new(Source(&self.source), &cache).render_to(&mut skeleton, (), data);
+            let rendered = self.manager.borrow_mut().render_to(&mut skeleton, (), data);
             if skeleton.0.len() > EXPANSION_LIMIT {
-                return Err(broken(&self.name, "it expands past the limit of 32 MiB".into()));
+                return Err(broken(&self.template.name, "it expands past the limit of 32 MiB".into()));
             }
-            rendered.map_err(|cause| broken(&self.name, cause.message.into_owned()))?;
+            rendered.map_err(|cause| broken(&self.template.name, cause.message.into_owned()))?;
             if !slots.flatten_printed_objects(&skeleton.0) {
                 return Ok((skeleton.0, slots));
             }

@@ -11,7 +11,7 @@ fn fields(data: &Value) -> impl Iterator<Item = (&str, &Value)> + Clone {
 }
 
 fn render(source: &str, data: Value) -> Rendered {
-    Template::new("t.md", source).unwrap().render(fields(&data)).unwrap()
+    Template::new("t.md", source).unwrap().with_renderer(|renderer| renderer.render(fields(&data))).unwrap()
 }
 
 #[test]
@@ -62,7 +62,7 @@ proptest! {
     #[test]
     fn no_template_panics(source in r"(\{\{|\}\}|\{\{#a\}\}|\{\{/a\}\}|\{\{=\| \|=\}\}|[{}#^/&!=|a. \n`é*\x{a0}]){0,14}") {
         let data = json!({"a": [{"a": "x"}]});
-        if let Err(error) = Template::new("t.md", &source).and_then(|template| template.render(fields(&data)).map(drop)) {
+        if let Err(error) = Template::new("t.md", &source).and_then(|template| template.with_renderer(|renderer| renderer.render(fields(&data))).map(drop)) {
             prop_assert!(error.message.contains("t.md"));
         }
     }
@@ -87,8 +87,10 @@ fn corpus_mustache_cases_hold() {
             if !case["data"].is_object() || case.get("partials").is_some() {
                 continue;
             }
-            let (skeleton, slots) =
-                Template::new("t.md", &text("template")).unwrap().expand(fields(&case["data"])).unwrap();
+            let (skeleton, slots) = Template::new("t.md", &text("template"))
+                .unwrap()
+                .with_renderer(|renderer| renderer.expand(fields(&case["data"])))
+                .unwrap();
             let expanded: String =
                 slots.pieces(&skeleton).map(|(Piece::Literal(text) | Piece::Value(text))| text).collect();
             let expected = text("expected")

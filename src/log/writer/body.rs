@@ -11,7 +11,7 @@ use crate::base::text;
 use crate::log::document::Document;
 use crate::log::markdown;
 use crate::log::sections::{FREE_SECTION, Renderings, Sections};
-use crate::log::template;
+use crate::log::template::{self, Renderer};
 
 const BODY: &str = "body";
 /// A field of unknown purpose that is longer than this goes to the body.
@@ -19,28 +19,29 @@ const LONG_FIELD: usize = 16 * 1024;
 
 pub fn render(
     writer: &Writer,
+    renderer: &Renderer,
     mut fields: Map,
     cleared: &[String],
     old: Option<&Document>,
     append: bool,
 ) -> Result<Document> {
-    let (new, in_body) = sections(writer, &fields)?;
+    let (new, in_body) = sections(writer, renderer, &fields)?;
     let sections = match old {
         None => new,
         Some(old) => {
             let mut frontmatter = fields.clone();
             frontmatter.retain(|key, _| !in_body.contains(key));
             let mut probe = fields.clone();
-            for variable in &writer.log_type.template()?.variables {
+            for variable in &renderer.template.variables {
                 if !append && is_body_field(writer, variable) {
                     probe.entry(variable).or_insert("x".into());
                 }
             }
-            let render = |fields: &Map| sections(writer, fields).map(|(sections, _)| sections);
+            let render = |fields: &Map| sections(writer, renderer, fields).map(|(sections, _)| sections);
             let probe = if append { Sections::default() } else { render(&probe)? };
             let before = render(&old.fields)?;
             let unchanged =
-                writer.log_type.template()?.variables.iter().all(|name| old.fields.get(name) == frontmatter.get(name));
+                renderer.template.variables.iter().all(|name| old.fields.get(name) == frontmatter.get(name));
             let after = if unchanged { before.clone() } else { render(&frontmatter)? };
             let renderings = Renderings { before, after, probe, new };
             let mut sections = Sections::parse(&old.body);
@@ -65,9 +66,8 @@ pub fn render(
 }
 
 /// The rendered sections, and the fields that they make needless in the frontmatter.
-fn sections(writer: &Writer, fields: &Map) -> Result<(Sections, BTreeSet<String>)> {
-    let template = writer.log_type.template()?;
-    let rendered = template.render(fields.iter().map(|(key, value)| (key.as_str(), value)))?;
+fn sections(writer: &Writer, renderer: &Renderer, fields: &Map) -> Result<(Sections, BTreeSet<String>)> {
+    let rendered = renderer.render(fields.iter().map(|(key, value)| (key.as_str(), value)))?;
     // Once more as a whole: the template's words can make a value a secret, and removing control
     // characters can join the halves of one.
     let mut sections = Sections::parse(&writer.redactor.redact(&rendered.text));

@@ -180,7 +180,10 @@ impl<'a> Writer<'a> {
     pub fn prepare(&self, draft: Draft) -> Result<Prepared> {
         let append = draft.append;
         let Merged { log_id, target, fields, cleared, old, comments } = self.merge(draft)?;
-        let mut document = body::render(self, fields, &cleared, old.as_ref(), append)?;
+        let mut document = self
+            .log_type
+            .template()?
+            .with_renderer(|renderer| body::render(self, renderer, fields, &cleared, old.as_ref(), append))?;
         if old.as_ref().is_none_or(|old| old.fields.contains_key(VERSION_FIELD)) {
             self.require_sections(&document.body)?;
             document.fields.insert(VERSION_FIELD.into(), VERSION.into());

@@ -7,7 +7,7 @@ use super::entry::{Entry, Trigger};
 use super::manifest::Record;
 use super::report::Report;
 use super::upload::Uploader;
-use super::{Archive, in_parallel};
+use super::{Archive, CONCURRENCY, in_parallel};
 use crate::base::error::{Error, Result};
 use crate::base::hash::Hashing;
 use crate::base::progress::Progress;
@@ -200,20 +200,30 @@ impl Archive<'_> {
     fn remove(&mut self, removable: &[(&Step, String)], run: &Run, report: &mut Report) {
         let (folder, now) = (Folder(self.workspace), self.workspace.now());
         run.progress.start("Removing", removable.len());
-        for (step, sha256) in removable {
-            match if run.dry_run { Ok(true) } else { folder.remove_if_unchanged(&step.log.path, sha256) } {
-                Ok(true) => {
-                    self.index.note(&step.log.path, |entry| entry.local_deleted_at = Some(now));
-                    report.note_removed(step.log);
-                    report.note_planned(step.log, "remove", &step.why);
+        for batch in removable.chunks(CONCURRENCY) {
+            let mut files = Vec::new();
+            for (step, sha256) in batch {
+                let remove = || folder.remove_if_unchanged(&step.log.path, sha256);
+                match if run.dry_run { Ok(Some(())) } else { remove().map(|file| file.map(|file| files.push(file))) } {
+                    Ok(Some(())) => {
+                        self.index.note(&step.log.path, |entry| entry.local_deleted_at = Some(now));
+                        report.note_removed(step.log);
+                        report.note_planned(step.log, "remove", &step.why);
+                    }
+                    Ok(None) => report.note_kept(
+                        step.log,
+                        "it changed while it was being archived; the next run takes the new version".into(),
+                    ),
+                    Err(error) => report.note_failed(step.log, error),
                 }
-                Ok(false) => report.note_kept(
-                    step.log,
-                    "it changed while it was being archived; the next run takes the new version".into(),
-                ),
-                Err(error) => report.note_failed(step.log, error),
+                run.progress.step();
             }
-            run.progress.step();
+            // Side by side, since each close waits for the disk.
+            std::thread::scope(|scope| {
+                for file in files {
+                    let _ = std::thread::Builder::new().spawn_scoped(scope, move || drop(file));
+                }
+            });
         }
     }
 }

@@ -120,6 +120,9 @@ pub fn main() -> ExitCode {
     if let Some(code) = hook::intercept(&arguments) {
         return code.into();
     }
+    if arguments.get(1).is_some_and(|command| command == "worker") {
+        sync::step_aside();
+    }
     let cli = Cli::parse_from(arguments);
     let mut ui = Ui::new(cli.json);
     let result = Env::read().and_then(|env| dispatch(cli.command, env, &mut ui));

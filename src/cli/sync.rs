@@ -62,11 +62,16 @@ impl Args {
     }
 }
 
-/// The hidden `worker` command, which a hook starts and does not wait for.
-pub fn work_in_background(env: Env) -> Exit {
+/// The first thing that a worker does, since git is still at work.
+pub fn step_aside() {
     // Without the terminal nothing can prompt, and closing the terminal does not end the work.
     #[cfg(unix)]
     let _ = (rustix::process::setsid(), rustix::process::nice(10));
+    std::thread::sleep(std::time::Duration::from_millis(20));
+}
+
+/// The hidden `worker` command, which a hook starts and does not wait for.
+pub fn work_in_background(env: Env) -> Exit {
     let repo = Repo::discover(&env)?;
     worker::in_background(&Workspace::open(env, repo)?).map(|()| 0)
 }

@@ -142,14 +142,15 @@ impl Folder<'_> {
             .doing("write", &spare)
     }
 
-    /// Removes the log if it is still, byte for byte, the one with this hash.
-    pub fn remove_if_unchanged(self, log_path: &str, sha256: &str) -> Result<bool> {
+    /// Removes the log if it is still, byte for byte, the one with this hash. Gives the file,
+    /// still open: closing it frees its space, which waits for the disk and needs no lock.
+    pub fn remove_if_unchanged(self, log_path: &str, sha256: &str) -> Result<Option<File>> {
         let target = self.locate(log_path)?;
         let _lock = self.lock()?;
-        let Some(mut file) = fs::optional(File::open(&target)).doing("read", &target)? else { return Ok(false) };
+        let Some(mut file) = fs::optional(File::open(&target)).doing("read", &target)? else { return Ok(None) };
         let (hash, size) = Hashing::new(&file).finish().doing("read", &target)?;
         if hash != sha256 {
-            return Ok(false);
+            return Ok(None);
         }
         failpoint::reach("before-remove")?;
         self.erase(log_path)?;
@@ -157,9 +158,9 @@ impl Folder<'_> {
         if file.metadata().doing("read", &target)?.len() != size {
             file.rewind()?;
             self.write_with(log_path, true, |out| std::io::copy(&mut file, out).map(drop).map_err(Error::from))?;
-            return Ok(false);
+            return Ok(None);
         }
-        Ok(true)
+        Ok(Some(file))
     }
 
     /// The spare copy goes first, so that a kill in between cannot make the log look lost.

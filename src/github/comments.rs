@@ -16,7 +16,7 @@ fn is_ours(comment: &Value) -> bool {
 }
 
 fn is_locked(refusal: &Value) -> bool {
-    refusal["message"].as_str().is_some_and(|message| message.contains("locked"))
+    refusal["message"].as_str().is_some_and(|message| message.contains("is locked"))
 }
 
 impl GitHub {

@@ -211,6 +211,9 @@ pub fn protected_branch_story() -> GitHub {
     repo.script("../origin.git/hooks/update", "#!/bin/sh\n[ \"$1\" != refs/heads/main ]\n");
     github.state().faults = vec![("POST /repos/acme/app/issues/1/comments", 500, "")];
     schedule(&github, &repo).exits(1).says("the comment on #1");
+    // Being blocked is not the issue being locked.
+    github.state().faults = vec![("POST /repos/acme/app/issues/1/comments", 403, "")];
+    schedule(&github, &repo).exits(1).says("the comment on #1");
     assert_eq!(shared_files(&repo), 2);
     schedule(&github, &repo).exits(0);
     assert!(github.comments(1)[0].contains("/blob/git-logs/summaries/docs/"));

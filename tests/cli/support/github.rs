@@ -86,7 +86,7 @@ impl GitHub {
         let (status, extra, reply) = match state.faults.iter().position(|(part, ..)| request.contains(part)) {
             Some(position) => {
                 let (_, status, header) = state.faults.remove(position);
-                (status, header, json!({"message": "Injected"}))
+                (status, header, json!({"message": "Injected: access blocked"}))
             }
             None if !has_token && !request.starts_with("GET") => {
                 (401, "", json!({"message": "Requires authentication"}))

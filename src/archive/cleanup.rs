@@ -17,7 +17,6 @@ impl Archive<'_> {
         let promised = |entry: &Entry| {
             if self.workspace.config_file.is_some() { Days::Count(0) } else { entry.retention_policy.cloud_policy }
         };
-        let is_own = |entry: &Entry| self.workspace.clone_id().is_ok_and(|id| id == entry.origin);
         let ours = self
             .index
             .entries
@@ -26,7 +25,15 @@ impl Archive<'_> {
             .filter(|entry: &&Entry| entry.plugin.is_none() && self.known.contains_key(&entry.store));
         let mut past: Vec<_> = ours
             .filter_map(|entry| {
-                Some((entry, assessment.store_expiry(&entry.log, entry.archived_at, promised(entry), is_own(entry))?))
+                Some((
+                    entry,
+                    assessment.store_expiry(
+                        &entry.log,
+                        entry.archived_at,
+                        promised(entry),
+                        entry.is_own(self.workspace),
+                    )?,
+                ))
             })
             .collect();
         // The same bytes may have been archived again since, and then their time runs from there.

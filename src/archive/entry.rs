@@ -9,6 +9,7 @@ use crate::base::time::Time;
 use crate::config::retention::{Codec, Days};
 use crate::log::SIZE_LIMIT;
 use crate::log::info::LogInfo;
+use crate::workspace::Workspace;
 
 pub const LOGS_PREFIX: &str = "archive/logs/";
 
@@ -96,6 +97,11 @@ impl Entry {
         } else {
             Ok(())
         }
+    }
+
+    /// Whether this clone archived it.
+    pub fn is_own(&self, workspace: &Workspace) -> bool {
+        workspace.clone_id().is_ok_and(|id| id == self.origin)
     }
 
     /// Whoever can read the store may read it, but none of its text may be passed on.

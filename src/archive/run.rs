@@ -107,9 +107,7 @@ impl Archive<'_> {
         let Ok((sha256, _)) = hashed else { return (Stored::No, None) };
         // Changed back by hand to an earlier version, which must become the newest again. If another
         // clone made the newer one, this copy is merely behind.
-        let reverted = versions.last().is_some_and(|newest| {
-            newest.sha256 != sha256 && self.workspace.clone_id().is_ok_and(|id| id == newest.origin)
-        });
+        let reverted = versions.last().is_some_and(|newest| newest.sha256 != sha256 && newest.is_own(self.workspace));
         let stored = match self.holding(log, &sha256) {
             Some(entry) if !reverted => Stored::Yes { archived_at: entry.archived_at, restored_at: entry.restored_at },
             None if self.index.expired.contains(&sha256) => Stored::Expired,
@@ -203,14 +201,19 @@ impl Archive<'_> {
         for batch in removable.chunks(CONCURRENCY) {
             let mut files = Vec::new();
             for (step, sha256) in batch {
-                let remove = || folder.remove_if_unchanged(&step.log.path, sha256);
-                match if run.dry_run { Ok(Some(())) } else { remove().map(|file| file.map(|file| files.push(file))) } {
-                    Ok(Some(())) => {
+                let removed = if run.dry_run {
+                    Ok(true)
+                } else {
+                    let file = folder.remove_if_unchanged(&step.log.path, sha256);
+                    file.map(|file| file.map(|file| files.push(file)).is_some())
+                };
+                match removed {
+                    Ok(true) => {
                         self.index.note(&step.log.path, |entry| entry.local_deleted_at = Some(now));
                         report.note_removed(step.log);
                         report.note_planned(step.log, "remove", &step.why);
                     }
-                    Ok(None) => report.note_kept(
+                    Ok(false) => report.note_kept(
                         step.log,
                         "it changed while it was being archived; the next run takes the new version".into(),
                     ),

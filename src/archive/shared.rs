@@ -76,9 +76,8 @@ impl Index {
     /// Editing it or archiving it again does not make it this clone's to pass on.
     pub(super) fn is_anothers_private(&self, workspace: &Workspace, path: &str) -> bool {
         let versions = self.versions(path);
-        let is_own = |entry: &Entry| workspace.clone_id().is_ok_and(|id| id == entry.origin);
         versions.last().is_some_and(|newest| !newest.shareable)
-            && versions.iter().any(|entry| entry.is_private() && !is_own(entry))
+            && versions.iter().any(|entry| entry.is_private() && !entry.is_own(workspace))
     }
 }
 

@@ -77,7 +77,7 @@ enum Format {
 impl Args {
     pub fn run(self, workspace: &Workspace, ui: &mut Ui) -> Exit {
         let filter = self.filters.resolve(workspace)?;
-        let catalog = Catalog::open(workspace, filter.needs_archive())?;
+        let catalog = filter.catalog(workspace)?;
         let all = catalog.rows();
         let filtered_from = all.len();
         let matches = filter.apply(&catalog, all)?;

@@ -8,7 +8,6 @@ use super::ui::Ui;
 use crate::base::error::{Context, Error};
 use crate::base::fs::{self, Staged};
 use crate::base::text;
-use crate::query::catalog::Catalog;
 use crate::query::report;
 use crate::workspace::Workspace;
 
@@ -29,7 +28,7 @@ pub struct Args {
 impl Args {
     pub fn run(self, workspace: &Workspace, ui: &mut Ui) -> Exit {
         let filter = self.filters.resolve(workspace)?;
-        let catalog = Catalog::open(workspace, filter.needs_archive())?;
+        let catalog = filter.catalog(workspace)?;
         let rows = filter.apply(&catalog, catalog.rows())?;
         if self.output.as_ref().is_some_and(|output| output.as_os_str() == "-") {
             let mut page = Vec::new();

@@ -3,7 +3,6 @@ use super::filters::Filters;
 use super::table::Table;
 use super::ui::{DIM, NAME, PLAIN, Ui};
 use crate::base::text;
-use crate::query::catalog::Catalog;
 use crate::query::stats::{self, Effort};
 use crate::workspace::Workspace;
 
@@ -21,7 +20,7 @@ pub struct Args {
 impl Args {
     pub fn run(self, workspace: &Workspace, ui: &mut Ui) -> Exit {
         let filter = self.filters.resolve(workspace)?;
-        let catalog = Catalog::open(workspace, filter.needs_archive())?;
+        let catalog = filter.catalog(workspace)?;
         let stats = stats::stats(&catalog, &filter.apply(&catalog, catalog.rows())?);
         if ui.json {
             return ui.print_json(&stats).map(|()| 0);

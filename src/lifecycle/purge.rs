@@ -44,13 +44,9 @@ pub fn purge(workspace: &Workspace, names: &[String], dry_run: bool) -> Result<P
         archive.purge(&ids)?;
         journal::record(workspace, "purge", "success", json!({"purged": ids.len()}));
     }
-    Ok(Purged {
-        ids,
-        out_of_reach,
-        unchecked,
-        tracked,
-        summaries: summary::paths_of(workspace, &issues).unwrap_or_default(),
-    })
+    let summaries = summary::existing(workspace).unwrap_or_default().into_iter();
+    let summaries = summaries.filter(|(issue, _)| issues.contains(issue)).map(|(_, path)| path).collect();
+    Ok(Purged { ids, out_of_reach, unchecked, tracked, summaries })
 }
 
 /// The log may be too malformed to be listed, or half erased by an earlier run.

@@ -75,10 +75,6 @@ impl<'a> Catalog<'a> {
         Ok(Self { archive: Some(Archive::read(workspace)?), ..Self::empty(workspace) })
     }
 
-    pub fn open(workspace: &'a Workspace, all: bool) -> Result<Self> {
-        if all { Self::all(workspace) } else { Ok(Self::local(workspace)) }
-    }
-
     pub fn with(archive: Archive<'a>) -> Result<Self> {
         let (empty, mut shared) = (Self::empty(archive.workspace), shared::cached(archive.workspace)?);
         shared.retain(|shared| !archive.index.bars_from_sharing(&shared.log, &shared.sha256));

@@ -5,6 +5,7 @@ use crate::base::error::{Error, Result};
 use crate::base::issue::Issue;
 use crate::base::time::Time;
 use crate::log::types::{ARCHIVED, StatusClass};
+use crate::workspace::Workspace;
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Filter {
@@ -25,6 +26,11 @@ impl Filter {
 
     pub fn needs_archive(&self) -> bool {
         self.all || self.status.as_deref().is_some_and(|status| status.eq_ignore_ascii_case(ARCHIVED))
+    }
+
+    /// The logs to choose from: the archive's too, only if they are asked for.
+    pub fn catalog<'a>(&self, workspace: &'a Workspace) -> Result<Catalog<'a>> {
+        if self.needs_archive() { Catalog::all(workspace) } else { Ok(Catalog::local(workspace)) }
     }
 
     /// Keeps the rows that match. A type or a status that nothing could have is an error.

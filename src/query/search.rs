@@ -59,7 +59,7 @@ pub fn search<T: Send>(
         paths = folder::markdown_files(&workspace.log_dir, &mut |warning| workspace.warn(warning));
         paths.iter().map(|path| (path.as_str(), None)).collect()
     } else {
-        catalog = Catalog::open(workspace, filter.needs_archive())?;
+        catalog = filter.catalog(workspace)?;
         let rows = filter.apply(&catalog, catalog.rows())?;
         rows.into_iter().map(|row| (row.log.path.as_str(), Some((&catalog, row)))).collect()
     };

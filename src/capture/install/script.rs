@@ -94,7 +94,8 @@ impl Slot {
 
     /// What someone has added at the end of our script; `None` if they changed the script itself.
     fn appended(&self, current: &str) -> Option<String> {
-        Some(with_path_of(current, &text(self.hook, "")).strip_prefix(&text(self.hook, ""))?.to_owned())
+        let ours = text(self.hook, "");
+        Some(with_path_of(current, &ours).strip_prefix(&ours)?.to_owned())
     }
 
     /// post-commit calls the program as the shell ends.

@@ -41,13 +41,15 @@ pub fn summaries(
         // One branch for all that wait, rebuilt each time, so that its index never conflicts.
         trunk.refresh(&[config::DIR, docs])?;
         let tip = trunk.fetch(SUMMARY_BRANCH)?;
-        let waiting = match tip.as_deref().filter(|tip| !was_merged(github, tip)) {
-            Some(tip) => summary::issues_of(catalog.workspace, &trunk.add_waiting(tip, docs)?)?,
-            None => Vec::new(),
-        };
+        let mut waiting = Vec::new();
+        if let Some(tip) = tip.as_deref().filter(|tip| !was_merged(github, tip)) {
+            let differing = trunk.add_waiting(tip, docs)?;
+            waiting = summary::existing(catalog.workspace)?;
+            waiting.retain(|(_, path)| differing.contains(path));
+        }
         // Made again too, since either side may be the newer, and a log may have been purged since.
-        let mut written = Written::new(catalog, issues.iter().copied().chain(&waiting));
-        written.files.extend(summary::paths_of(catalog.workspace, &waiting)?);
+        let mut written = Written::new(catalog, issues.iter().copied().chain(waiting.iter().map(|(issue, _)| issue)));
+        written.files.extend(waiting.into_iter().map(|(_, path)| path));
         written.paths.retain(|issue, _| issues.contains(issue));
         let commit = trunk.commit(&written.files, &message, tip.as_deref())?;
         let pushed = commit.map(|commit| trunk.push(&commit, SUMMARY_BRANCH, Some(tip.as_deref().unwrap_or_default())));

@@ -91,17 +91,10 @@ pub fn write(catalog: &Catalog, issue: &Issue) -> Result<Option<Summary>> {
     Ok(Some(summary))
 }
 
-/// The summaries in this worktree that these issues have.
-pub fn paths_of(workspace: &Workspace, issues: &[Issue]) -> Result<Vec<String>> {
-    let entries = index::entries(workspace)?.into_iter().filter(|entry| issues.contains(&entry.issue));
-    Ok(entries.map(|entry| format!("{}/{}", workspace.config.docs_integration.docs_path, entry.file)).collect())
-}
-
-/// The issues whose summaries these are.
-pub fn issues_of(workspace: &Workspace, paths: &[String]) -> Result<Vec<Issue>> {
+/// The path of each issue's summary in this worktree.
+pub fn existing(workspace: &Workspace) -> Result<Vec<(Issue, String)>> {
     let docs = &workspace.config.docs_integration.docs_path;
-    let entries = index::entries(workspace)?.into_iter();
-    Ok(entries.filter(|entry| paths.contains(&format!("{docs}/{}", entry.file))).map(|entry| entry.issue).collect())
+    Ok(index::entries(workspace)?.into_iter().map(|entry| (entry.issue, format!("{docs}/{}", entry.file))).collect())
 }
 
 /// What `logs.summaryCommand` makes of the summary. If it fails, the summary goes without.

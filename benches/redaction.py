@@ -7,10 +7,11 @@ import string
 import uuid
 from collections.abc import Callable
 
-from harness import row, sandbox
+from harness import Repo, row, sandbox
 
 rng = random.Random(1)
 ALNUM, HEX = string.ascii_letters + string.digits, "0123456789abcdef"
+SYMBOLS = "!@#$%^&*()-_=+[]{}<>:;,.?/|~"
 
 
 def chars(count: int, alphabet: str = ALNUM) -> str:
@@ -83,16 +84,30 @@ def cases() -> dict[str, list[str]]:
     }
 
 
+def scan(repo: Repo, lines: list[str]) -> tuple[str, list[dict[str, str]]]:
+    """The log that git-logs makes of the lines, and what gitleaks finds in them."""
+    (repo.dir / "set.txt").write_text("```\n" + "\n".join(lines) + "\n```\n")
+    log = json.loads(repo.sh("git logs write --type _untyped --title x --body-file set.txt --dry-run --json"))
+    return log["content"], json.loads(repo.sh("gitleaks dir set.txt --no-banner --exit-code 0 -f json -r -"))
+
+
 def main() -> None:
     with sandbox() as box:
         repo = box.repo("repo")
         for name, lines in cases().items():
-            (repo.dir / "set.txt").write_text("\n".join(lines) + "\n")
-            log = json.loads(repo.sh("git logs write --type _untyped --title x --body-file set.txt --dry-run --json"))
-            ours = sum("[REDACTED" in line for line in log["content"].splitlines())
-            report = json.loads(repo.sh("gitleaks dir set.txt --no-banner --exit-code 0 -f json -r -"))
+            ours, report = scan(repo, lines)
+            flagged = sum("[REDACTED" in line for line in ours.splitlines())
             theirs = len({finding["StartLine"] for finding in report})
-            row(f"{name}: lines flagged, of {len(lines)}", f"git-logs {ours}, gitleaks {theirs}")
+            row(f"{name}: lines flagged, of {len(lines)}", f"git-logs {flagged}, gitleaks {theirs}")
+
+        passwords = [chars(20, ALNUM + SYMBOLS) for _ in range(900)]
+        named = [context for context in CONTEXTS if "password is" not in context]
+        lines = [named[number % len(named)].format(password) for number, password in enumerate(passwords)]
+        ours, report = scan(repo, lines)
+        gone = sum(not any(password[at : at + 6] in ours for at in range(15)) for password in passwords)
+        found = "\n".join(finding["Secret"] for finding in report)
+        whole = sum(password in found for password in passwords)
+        row(f"generated passwords: caught whole, of {len(lines)}", f"git-logs {gone}, gitleaks {whole}")
 
         half = "yes 'Compiling module 42 of the project, with a line of ordinary length' | head -c 500000000"
         seconds, megabytes = repo.measure("sh", "-c", f'git-logs run -- sh -c "{half}; {half} >&2" > /dev/null 2>&1')

@@ -6,9 +6,10 @@
 
 use std::ops::Range;
 
+use super::generated::{self, is_generated};
 use super::names::{self, Meaning};
 use super::site::{Form, Site, is_blank};
-use super::{Class, Finding, marker_length, run_end, run_start};
+use super::{Class, Finding, in_word, marker_length, run_end, run_start};
 
 /// No value is followed further than this.
 const LONGEST_VALUE: usize = 16 * 1024;
@@ -40,7 +41,7 @@ impl Search {
 
 /// The class of a structured field's value, if its key makes it a secret.
 pub(super) fn class_of_field(key: &str, value: &str) -> Option<Class> {
-    if !names::has_keyword(key) || names::is_placeholder(value.as_bytes()) {
+    if !names::has_keyword(key) || is_harmless(key, value.as_bytes()) {
         return None;
     }
     match names::meaning(key)? {
@@ -55,6 +56,10 @@ fn in_name(byte: u8) -> bool {
     byte.is_ascii_alphanumeric() || b"_-.".contains(&byte)
 }
 
+fn is_harmless(name: &str, value: &[u8]) -> bool {
+    names::is_placeholder(value) || names::is_package(name, value)
+}
+
 fn is_small_number(value: &[u8]) -> bool {
     value.len() < 4 && value.iter().all(u8::is_ascii_digit)
 }
@@ -66,7 +71,7 @@ fn looks_like_credential(value: &[u8]) -> bool {
         (count(u8::is_ascii_digit), count(u8::is_ascii_uppercase), count(u8::is_ascii_lowercase));
     let mixed = (value.len() >= 6 && digits > 0 && upper + lower > 0)
         || (value.len() >= 16 && upper * 4 > value.len() && lower * 4 > value.len());
-    mixed && !value.contains(&b' ') && !is_path(value)
+    (mixed && !value.contains(&b' ') && !is_path(value)) || is_generated(value)
 }
 
 fn is_path(value: &[u8]) -> bool {
@@ -79,7 +84,9 @@ impl Site<'_> {
     fn secrets(&self) -> Vec<Finding> {
         let (bytes, value) = (self.bytes, &self.bytes[self.value_start..]);
         let after = |item: &Range<usize>| bytes.len().min(run_end(bytes, item.end, |byte| byte == b'\\') + 1);
-        if !value.starts_with(b"[") || marker_length(value).is_some() {
+        if let Some(finding) = self.generated() {
+            return vec![finding];
+        } else if !value.starts_with(b"[") || marker_length(value).is_some() {
             let quoted = self.quoted(self.value_start).or_else(|| self.quoted(self.after_type()?));
             // A plan shows a change as `"old" -> "new"`.
             let arrow = quoted.as_ref().map(after).filter(|at| bytes[*at..].starts_with(b" -> "));
@@ -111,8 +118,26 @@ impl Site<'_> {
         let unconvincing = matches!(self.meaning, Meaning::Maybe(_)) && !looks_like_credential(value);
         let redacted =
             marker_length(value).is_some_and(|length| value[length..].iter().all(|byte| !byte.is_ascii_alphanumeric()));
-        (!(unconvincing || redacted || names::is_placeholder(value) || is_small_number(value)))
+        (!(unconvincing || redacted || is_harmless(self.name, value) || is_small_number(value)))
             .then_some(Finding { range, class })
+    }
+
+    /// A bare value that was generated goes whole, whatever its symbols would mean in code.
+    fn generated(&self) -> Option<Finding> {
+        let (Meaning::Sure(class) | Meaning::Maybe(class)) = self.meaning else { return None };
+        let (bytes, start) = (self.bytes, self.value_start);
+        let is_end = |at: &usize| match bytes[*at] {
+            b'&' if self.is_in_query() => true,
+            b'&' | b';' | b',' => {
+                let name = at + 1..run_end(bytes, at + 1, |byte| in_name(byte) || byte == b' ');
+                bytes.get(name.end) == Some(&b'=') && generated::is_name(&bytes[name])
+            }
+            _ => self.form == Form::Element && bytes[*at..].starts_with(b"</"),
+        };
+        let end = run_end(bytes, start, in_word);
+        let word = &bytes[start..(start..end).find(is_end).unwrap_or(end)];
+        let length = run_start(word, word.len(), 2, |byte| b",;.)]}".contains(&byte));
+        is_generated(word).then_some(Finding { range: start..start + length, class })
     }
 
     /// The inside of a string that opens at `start`, at any depth of JSON escaping.
@@ -204,11 +229,13 @@ impl Site<'_> {
         }
         let shouted = !self.name.bytes().any(|byte| byte.is_ascii_lowercase());
         let whole_line = self.starts_line() && (shouted || self.form != Form::Tight);
-        let mut end = run_end(bytes, start, |byte| !byte.is_ascii_whitespace() && !b"\"'`\\".contains(&byte));
+        let mut end = run_end(bytes, start, in_word);
         // In a query or connection string the next setting follows without a space.
         let next_setting = |at: &usize| {
             let name_end = run_end(bytes, at + 1, |byte| in_name(byte) || byte == b' ');
-            b"&;,".contains(&bytes[*at]) && (bytes.get(name_end) == Some(&b'=') || !whole_line && bytes[*at] == b'&')
+            let ends_here =
+                self.is_in_query() || matches!(bytes[*at + 1..end], [] | [b'&'] | [b'a', b'm', b'p', b';', ..]);
+            b"&;,".contains(&bytes[*at]) && (bytes.get(name_end) == Some(&b'=') || ends_here && bytes[*at] == b'&')
         };
         end = (start..end).find(next_setting).unwrap_or(end);
         let word = &bytes[start..end];
@@ -219,7 +246,10 @@ impl Site<'_> {
             return None;
         }
         let is_data = self.form == Form::Tight
-            && (shouted || self.name.starts_with('-') || matches!(bytes[..self.name_start], [.., b'?' | b'&' | b';']));
+            && (shouted
+                || self.name.starts_with('-')
+                || self.is_in_query()
+                || bytes[..self.name_start].ends_with(b";"));
         if !is_data && self.is_code(value, &word[value.len()..]) {
             return None;
         }
@@ -232,6 +262,10 @@ impl Site<'_> {
         let words = more.iter().all(|byte| byte.is_ascii_alphanumeric() || *byte == b' ');
         let setting = whole_line && words && class == Class::Password && !self.is_label(&bytes[start..line_end]);
         setting.then_some(start..end + more.len())
+    }
+
+    fn is_in_query(&self) -> bool {
+        matches!(self.bytes[..self.name_start], [.., b'?' | b'&'])
     }
 
     /// Whether only indentation, a list dash or `export` comes before the name.

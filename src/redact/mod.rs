@@ -6,6 +6,7 @@
 
 mod assignment;
 mod colour;
+mod generated;
 mod keywords;
 mod known;
 mod names;
@@ -349,6 +350,11 @@ fn starts_word(bytes: &[u8], at: usize) -> bool {
         [.., before] => !before.is_ascii_alphanumeric(),
         [] => true,
     }
+}
+
+/// Whether a value without quotes can go on over this byte.
+fn in_word(byte: u8) -> bool {
+    !byte.is_ascii_whitespace() && !b"\"'`\\".contains(&byte)
 }
 
 /// The end of the run of bytes from `start` that all satisfy `keep`.

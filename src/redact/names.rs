@@ -1,5 +1,6 @@
 //! What a name says about its value, and which values stand for a secret without being one.
 
+use super::generated::is_generated;
 use super::{Class, marker_length};
 
 /// What a secret's name has in it.
@@ -208,6 +209,7 @@ pub(super) fn is_variable_for_secret(identifier: &str) -> bool {
 pub(super) fn is_reference(value: &[u8]) -> bool {
     let name = |name: &[u8]| name.iter().all(|byte| byte.is_ascii_alphanumeric() || b"_.:".contains(byte));
     match value {
+        _ if is_generated(value) => false,
         []
         | [b'$', b'{' | b'(', ..]
         | [b'{', b'{', ..]
@@ -231,24 +233,34 @@ pub(super) fn is_reference(value: &[u8]) -> bool {
     }
 }
 
-/// A reference, a switch, a type's name, a version, or an instruction such as `your-key-here`.
+/// A reference, a switch, a type's name, or an instruction such as `your-key-here`.
 pub(super) fn is_placeholder(value: &[u8]) -> bool {
-    if is_reference(value) {
-        return true;
-    }
-    let text = String::from_utf8_lossy(&value[..value.len().min(64)]).to_ascii_lowercase();
-    NOT_VALUES.contains(&text.as_str())
-        || text.starts_with("your_")
-        || text.starts_with("your-")
-        || text.ends_with("...")
-        || text.starts_with("required|")
-        || is_version(&text)
+    let starts =
+        |start: &&str| value.get(..start.len()).is_some_and(|part| part.eq_ignore_ascii_case(start.as_bytes()));
+    let is_mixed =
+        || [u8::is_ascii_uppercase, u8::is_ascii_lowercase, u8::is_ascii_digit].iter().all(|is| value.iter().any(is));
+    let is_instruction = ["your_", "your-", "required|"].iter().any(starts) || value.ends_with(b"...");
+    is_reference(value)
+        || NOT_VALUES.iter().any(|word| value.eq_ignore_ascii_case(word.as_bytes()))
+        || (is_instruction && !is_mixed() && !is_generated(value))
 }
 
 /// Packages have names such as `jsonwebtoken`, and manifests give them `^9.0.2`.
+pub(super) fn is_package(name: &str, value: &[u8]) -> bool {
+    let is_package_name = name.bytes().all(|byte| byte.is_ascii_lowercase() || byte.is_ascii_digit() || byte == b'-')
+        && !name.starts_with('-')
+        && !PASSWORDS.contains(&name);
+    let is_range = matches!(value, [b'^' | b'~' | b'>' | b'<' | b'=', ..]);
+    let text = std::str::from_utf8(value).unwrap_or_default();
+    let mut versions = text.split(['^', '~', '>', '<', '=', ',', '|', ' ']).filter(|word| !word.is_empty()).peekable();
+    (is_package_name || is_range) && versions.peek().is_some() && versions.all(is_version)
+}
+
 fn is_version(text: &str) -> bool {
-    let numbers = text.trim_start_matches(['^', '~', '>', '<', '=', ' ']);
-    let parts = numbers.split(['-', '+', ',', ' ']).next().unwrap_or_default().split('.');
+    let (numbers, stage) = text.split_once('-').unwrap_or((text, ""));
+    let stage = stage.trim_end_matches(|c: char| c.is_ascii_digit() || c == '.');
     let is_part = |part: &str| part.len() <= 4 && (part.parse::<u16>().is_ok() || part == "x" || part == "*");
-    (2..=3).contains(&parts.clone().count()) && parts.clone().all(is_part)
+    ["", "alpha", "beta", "rc", "pre", "dev", "next", "canary"].contains(&stage)
+        && (2..=3).contains(&numbers.split('.').count())
+        && numbers.split('.').all(is_part)
 }

@@ -2,8 +2,9 @@
 
 use std::ops::Range;
 
+use super::generated::is_generated;
 use super::names::{self, Meaning};
-use super::{run_end, run_start};
+use super::{in_word, run_end, run_start};
 
 /// After a flag, these show that it is being talked about.
 const PROSE: [&str; 10] = ["to ", "is ", "or ", "and ", "flag", "option", "for ", "with ", "in ", "if "];
@@ -47,7 +48,9 @@ impl<'a> Site<'a> {
         }
         let mut is_doubtful = false;
         let before = &bytes[..name.start];
+        let is_generated_at = |start| is_generated(&bytes[start..run_end(bytes, start, in_word)]);
         let (form, mut value_start) = match bytes[at..] {
+            [b'=', b'=' | b'~', ..] if at == closed && is_generated_at(at + 1) => (Form::Tight, at + 1),
             [b'=', b'=' | b'~', ..] | [b':', b':' | b'/' | b'-' | b'?', ..] => return None,
             [b'=', b'>', ..] | [b':' | b'?', b'=', ..] => (Form::Spaced, at + 2),
             [b'=', next, ..] if at == closed && !is_blank(next) => (Form::Tight, at + 1),
@@ -62,7 +65,7 @@ impl<'a> Site<'a> {
             [b'%', b'3', b'D' | b'd', ..] if at == name.end => (Form::Tight, at + 3),
             [b'>', ..] if before.ends_with(b"<") => (Form::Element, at + 1),
             _ if is_flag && PROSE.iter().any(|word| bytes[at..].starts_with(word.as_bytes())) => return None,
-            [next, ..] if is_flag && at > closed && next != b'-' => (Form::Tight, at),
+            [next, ..] if is_flag && at > closed && (next != b'-' || is_generated_at(at)) => (Form::Tight, at),
             // A flag in a JSON list of arguments.
             [b',', ..] if bytes[name.start..].starts_with(b"--") && closed > name.end => (Form::Spaced, at + 1),
             [_, ..]

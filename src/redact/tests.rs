@@ -65,6 +65,14 @@ fn context_gives_away_plain_values() {
         "export PGPASSWORD=«tulip» && psql",
         "PASSWORD=«password»",
         "DB_PASSWORD=«a&b;c(d»",
+        "DB_PASSWORD=«12.5-Xk9vQ» DB_PASSWORD=«1234.5678» --password «1.2.3»",
+        "password: «1.2.3»\ndb-password: «12.5-Xk9vQ»",
+        r#"{"password": "«your-Xk9vQ2»", "secret": "«Xk9vQ2...»", "api_key": "«$(W|Nl$HCJgXE9»"}"#,
+        "app --password «tu&lip»&& db.password=«tu&lip»",
+        "DB_PASSWORD=«(zvNhEgj,h&%c3» DB_PASSWORD=«~0M2$b&<+Eun» --password «-A5cH4561_rIZ»",
+        "password: «>S0-B(9)#Ll.{+giB»\npassword = «CW{NQ)dVTN97VLOl»;",
+        "Server=db;Password=«{7Xq;z9&Kw2L»};Initial Catalog=app",
+        "https://h/?password=«Xk9vQ2mZ8aB3»&a=1 postgres://app:«#gU1x<Iqb/tK#E»@db/app",
         "MY_SECRET='«two words»'",
         "GITHUB_TOKEN=«abcdefgh»",
         "SECRET_KEY_BASE=«tulip»",
@@ -153,6 +161,33 @@ fn context_gives_away_plain_values() {
     }
 }
 
+/// Symbols make some of these read as code, so the bound is not zero.
+#[test]
+fn generated_passwords_leave_no_piece_behind() {
+    let (mut random, redactor) = (fastrand::Rng::with_seed(1), redactor());
+    for (symbols, most) in [("", 0), ("!@#$%^&*", 2), ("!@#$%^&*()-_=+[]{}<>:;,.?/|~", 10)] {
+        let alphabet: Vec<_> = ('a'..='z').chain('A'..='Z').chain('0'..='9').chain(symbols.chars()).collect();
+        for place in [
+            "DB_PASSWORD=…",
+            "password: …",
+            "password = …",
+            "login password=… user=x",
+            r#"{"client_secret": "…"}"#,
+            "app --password … --verbose",
+            "Server=db;Password=…;Encrypt=true",
+            "postgres://app:…@db.internal/app",
+        ] {
+            let passwords = (0..1000).map(|_| (0..20).map(|_| *random.choice(&alphabet).unwrap()).collect::<String>());
+            let leaks = |password: &String| {
+                let redacted = redactor.redact(&place.replace('…', password)).into_owned();
+                (0..=password.len() - 6).any(|at| redacted.contains(&password[at..at + 6]))
+            };
+            let leaked: Vec<_> = passwords.filter(leaks).collect();
+            assert!(leaked.len() <= most, "{place}: {leaked:?}");
+        }
+    }
+}
+
 #[test]
 fn code_hashes_and_ids_stay() {
     for text in [
@@ -165,6 +200,9 @@ fn code_hashes_and_ids_stay() {
         "pub const ERROR_BAD_PASSWORD: u32 = 1326u32;\npub const LAST: EXPR_TOKEN = 0x1234;\npassword: *const u8,",
         r#"REFRESH_TOKEN: "refresh_token", Self::BearerToken => "BearerToken", let secret = [b'x'; 32];"#,
         r#"{"jsonwebtoken": "^9.0.2", "registry-auth-token": "5.0.2", "generate-password": ">=1.7"}"#,
+        r#"{"jsonwebtoken": "9.0.0-beta.1", "auth-token": ">=1.2, <2.0", "api_key": "sk-...", "secret": "Your-Secret"}"#,
+        "semi_token: Token![;],\npassword: ${cfg.DB_PWD}\ntoken: ${{secrets.GH_PAT}}\npassword = getAPIKey(ctx)",
+        "http://localhost:8080/Xk9vQ2mZ8aB3@2x.png",
         "rpassword = \"7.3.1\"\n'password' => 'required|min:8'",
         "arn:aws:secretsmanager:eu-west-1:1234:secret:prod/db-AbCd12 /etc/passwd:root:x:0:0",
         r#"fields = ("password", "email"); hash_password("tulip")"#,

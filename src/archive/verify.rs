@@ -16,6 +16,8 @@ use crate::log::info::LogInfo;
 use crate::retention::{self, Assessment, Mode, Request};
 use crate::store::Put;
 
+const UNLISTED: &str = "no manifest lists it, so a rebuilt index would not (git logs verify --repair writes one)";
+
 pub struct Verify<'a> {
     pub quick: bool,
     pub repair: bool,
@@ -125,16 +127,16 @@ impl Archive<'_> {
             match result {
                 Err(error) => verification.problems.push(Problem { log_id: Some(log_id()), problem: error.with_fix() }),
                 Ok(()) if listed => verification.verified += 1,
-                Ok(()) if options.repair => {
-                    verification.verified += 1;
-                    verification.repaired.extend((verification.repaired.last() != Some(&log_id())).then(log_id));
-                    unlisted.push(Record::Archived(Box::new(entry.for_manifest())));
-                }
                 Ok(()) => {
-                    let problem =
-                        "no manifest lists it, so a rebuilt index would not (git logs verify --repair writes one)"
-                            .into();
-                    verification.problems.push(Problem { log_id: Some(log_id()), problem });
+                    if options.repair && verification.repaired.last() != Some(&log_id()) {
+                        verification.repaired.push(log_id());
+                    }
+                    if options.repair && !options.dry_run {
+                        verification.verified += 1;
+                        unlisted.push(Record::Archived(Box::new(entry.for_manifest())));
+                    } else {
+                        verification.problems.push(Problem { log_id: Some(log_id()), problem: UNLISTED.into() });
+                    }
                 }
             }
         }

@@ -42,7 +42,8 @@ pub fn purge(workspace: &Workspace, names: &[String], dry_run: bool) -> Result<P
         catalog.archive.as_ref().and_then(Archive::unused_team_store).filter(|url| !out_of_reach.contains(url));
     if let (Some(archive), false) = (&mut catalog.archive, dry_run) {
         archive.purge(&ids)?;
-        journal::record(workspace, "purge", "success", json!({"purged": ids.len()}));
+        let outcome = if out_of_reach.is_empty() { "success" } else { "partial" };
+        journal::record(workspace, "purge", outcome, json!({"purged": ids.len()}));
     }
     let summaries = summary::existing(workspace).unwrap_or_default().into_iter();
     let summaries = summaries.filter(|(issue, _)| issues.contains(issue)).map(|(_, path)| path).collect();

@@ -154,6 +154,7 @@ fn verify_finds_rot_and_repairs_it_from_a_local_copy() {
     repo.assert_intact(&logs[..2].iter().cloned().collect());
 
     repo.sh(&format!("git logs purge gone --yes && rm -r {STORE}/manifests"));
+    repo.logs("verify --repair --dry-run").exits(1).says("Would repair altered").says("Verified 0");
     repo.logs("verify").exits(1).says("no manifest lists it");
     repo.sh(&format!("git logs verify --repair && rm {INDEX} .git/git-logs/spare/.archive-index.json"));
     assert_eq!(repo.json("verify")["verified"], 2);

@@ -305,6 +305,7 @@ fn a_purge_that_cannot_reach_the_teams_store_says_so_and_the_next_run_finishes_i
     work(&repo, "fix/5-x", "Work");
     runner(&github, &repo, "issues", closed(5)).logs("ci").exits(0);
     repo.logs("purge d --yes").exits(1).says(&format!("a copy stays in {store}"));
+    assert!(repo.read(".git/git-logs/operations.jsonl").contains(r#""operation":"purge","outcome":"partial""#));
     assert_eq!(repo.files_with("Regrettable", &[&store]).len(), 2);
     schedule(&github, &repo).exits(0);
     assert_eq!(repo.files_with("Regrettable", &[&store]), [""; 0]);

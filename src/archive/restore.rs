@@ -63,6 +63,8 @@ impl Archive<'_> {
         if folder.find(&log.path)?.is_some() {
             return Ok(false);
         }
+        // Asked for by name, so it goes in the folder even if a stash has taken that.
+        folder.prepare()?;
         folder.write_with(&log.path, false, |out| io::copy(&mut checked, out).map(drop).map_err(Error::from))?;
         Ok(true)
     }

@@ -27,7 +27,7 @@ pub struct Args {
 
 impl Args {
     pub fn run(self, workspace: &Workspace, ui: &mut Ui) -> Exit {
-        let Purged { ids, out_of_reach, unchecked, tracked, summaries } =
+        let Purged { ids, out_of_reach, unchecked, tracked, stashes, summaries } =
             purge::purge(workspace, &self.ids, self.dry_run || !self.yes)?;
         let words: Vec<_> = ids.iter().map(|id| text::shell_word(id)).collect();
         let command = format!("git logs purge {} --yes", words.join(" "));
@@ -42,6 +42,9 @@ impl Args {
         tracked.iter().for_each(|path| {
             ui.warn(format!("{} is also in your own commits, which purge does not rewrite", workspace.shown(path)))
         });
+        for stash in stashes {
+            ui.warn(format!("{stash} has a copy too; drop that stash, or pop it and run: {command}"));
+        }
         for summary in summaries {
             ui.warn(format!("{summary} may quote it, and purge changes neither that file nor its history"));
         }

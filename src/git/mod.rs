@@ -4,6 +4,7 @@
 mod commit;
 mod diff;
 mod remote;
+mod stash;
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};

@@ -21,6 +21,7 @@ pub struct Purged {
     pub unchecked: Option<String>,
     /// Paths below the log folder that are in the user's own commits.
     pub tracked: Vec<String>,
+    pub stashes: Vec<String>,
     pub summaries: Vec<String>,
 }
 
@@ -47,7 +48,9 @@ pub fn purge(workspace: &Workspace, names: &[String], dry_run: bool) -> Result<P
     }
     let summaries = summary::existing(workspace).unwrap_or_default().into_iter();
     let summaries = summaries.filter(|(issue, _)| issues.contains(issue)).map(|(_, path)| path).collect();
-    Ok(Purged { ids, out_of_reach, unchecked, tracked, summaries })
+    let stashes =
+        workspace.repo.stashes_with(&workspace.config.storage.local_path, |path| ids.contains(info::id_of(path)))?;
+    Ok(Purged { ids, out_of_reach, unchecked, tracked, stashes, summaries })
 }
 
 /// The log may be too malformed to be listed, or half erased by an earlier run.

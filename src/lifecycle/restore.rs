@@ -8,6 +8,7 @@ use crate::base::error::{Error, Result};
 use crate::base::issue::Issue;
 use crate::base::progress::Progress;
 use crate::log::journal;
+use crate::log::stash::Stash;
 use crate::query::catalog::Catalog;
 use crate::workspace::Workspace;
 
@@ -41,6 +42,7 @@ pub fn restore(
     let logs = archive.restore(&wanted, dry_run, progress)?;
     let is_complete = logs.failed.is_empty() && unreachable.is_none() && (archive.refused.is_empty() || !named);
     if !dry_run {
+        Stash(workspace).settle()?;
         let details = json!({"issue_number": issue, "restored": logs.restored.len(), "failed": logs.failed.len()});
         journal::record(workspace, "restore", if is_complete { "success" } else { "partial" }, details);
     }

@@ -15,6 +15,7 @@ use crate::base::{fs, hash, json};
 use crate::capture::session::Sessions;
 use crate::log::folder::Folder;
 use crate::log::info::LogInfo;
+use crate::log::stash::Stash;
 use crate::log::types::Types;
 use crate::log::{journal, scan};
 use crate::retention::{Assessment, Facts, IssueState, Mode, Request, Rules};
@@ -49,6 +50,9 @@ impl Failures {
 pub fn retire(workspace: &Workspace, mut run: Run, retry: bool) -> Result<Report> {
     let (types, rules) = (Types::new(workspace), Rules::new(&workspace.config.retention)?);
     let mut archive = Archive::open(workspace, run.dry_run)?;
+    if !run.dry_run {
+        Stash(workspace).settle()?;
+    }
     let mut facts = facts::gather(workspace)?;
     let mut pull_numbers = HashMap::new();
     let github = tracker::connect(workspace);
@@ -167,9 +171,9 @@ pub fn upkeep(workspace: &Workspace, dry_run: bool) -> Result<Report> {
 /// An editor that saves by replacing the file leaves the spare copy behind.
 pub fn refresh_spares(workspace: &Workspace) -> Result<()> {
     let folder = Folder(workspace);
-    for path in folder.outdated_spares() {
+    for path in folder.unlinked() {
         let _lock = folder.lock()?;
-        folder.refresh_spare(&path)?;
+        folder.relink(&path)?;
     }
     Ok(())
 }

@@ -17,6 +17,7 @@ use crate::capture::agents::import::Scope;
 use crate::capture::queue::{self, Task};
 use crate::capture::{commit, rewrite};
 use crate::log::folder::Folder;
+use crate::log::stash::Stash;
 use crate::log::types::Types;
 use crate::log::{journal, scan};
 use crate::workspace::Workspace;
@@ -106,6 +107,7 @@ fn refresh_index(workspace: &Workspace) -> Result<()> {
 
 /// Tries each task once. One that fails stays queued, with the reason.
 fn drain(workspace: &Workspace, tried: &mut HashSet<std::path::PathBuf>, work: &mut Work) -> Result<()> {
+    Stash(workspace).settle()?;
     let mut has_captured = false;
     for mut queued in queue::pending(workspace)?.into_iter().filter(|queued| tried.insert(queued.file.clone())) {
         failpoint::reach("task")?;

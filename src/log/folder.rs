@@ -10,6 +10,7 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use super::SIZE_LIMIT;
+use super::stash::Stash;
 use crate::base::error::{Context, Error, Result};
 use crate::base::fs::{self, Staged};
 use crate::base::hash::Hashing;
@@ -49,7 +50,9 @@ impl Folder<'_> {
 
     /// Where the file is: in the folder, or else only as its spare copy.
     pub fn find(self, log_path: &str) -> Result<Option<PathBuf>> {
-        Ok([self.locate(log_path)?, self.spare(log_path)?].into_iter().find(|path| path.is_file()))
+        let (log, spare) = (self.locate(log_path)?, self.spare(log_path)?);
+        let is_current = log.is_file() && !Stash(self.0).is_outdated(&log, &spare);
+        Ok(if is_current { Some(log) } else { Some(spare).filter(|spare| spare.is_file()) })
     }
 
     pub fn read(self, log_path: &str) -> Result<Option<Vec<u8>>> {
@@ -71,6 +74,11 @@ impl Folder<'_> {
             let staged = Staged::write(fs::parent(&spare), fill)?;
             if durable {
                 staged.sync()?;
+            }
+            let stash = Stash(self.0);
+            stash.note(&target, &spare)?;
+            if stash.has_folder() {
+                return stash.note_kept_aside().and_then(|()| staged.replace(&spare));
             }
             let visible = self.prepare().and_then(|()| Staged::link(staged.path(), fs::parent(&target)));
             // If only the folder is unwritable, the spare copy still holds the log.
@@ -116,30 +124,31 @@ impl Folder<'_> {
 
     /// Gives a spare copy its name in the folder again, unless that name is taken.
     pub fn bring_back(self, log_path: &str) -> Result<bool> {
-        let target = self.locate(log_path)?;
-        let link = || Staged::link(&self.spare(log_path)?, fs::parent(&target))?.create(&target);
+        let (target, spare) = (self.locate(log_path)?, self.spare(log_path)?);
+        Stash(self.0).note(&target, &spare)?;
+        let link = || Staged::link(&spare, fs::parent(&target))?.create(&target);
         self.prepare().and_then(|()| link()).doing("restore", &target)
     }
 
-    /// The logs that have been replaced in the folder since their spare copy was made.
-    pub fn outdated_spares(self) -> Vec<String> {
+    /// The logs that an editor or a stash has replaced in the folder since their spare copy was made.
+    pub fn unlinked(self) -> Vec<String> {
         let mut paths = self.spares();
         paths.retain(|path| {
-            match (self.0.log_dir.join(path).symlink_metadata(), self.spare_dir().join(path).metadata()) {
-                (Ok(log), Ok(spare)) => {
-                    log.is_file() && !fs::same_file(&log, &spare) && log.modified().ok() >= spare.modified().ok()
-                }
-                _ => false,
-            }
+            let (log, spare) = (self.0.log_dir.join(path), self.spare_dir().join(path));
+            let (Ok(own), Ok(other)) = (log.symlink_metadata(), spare.metadata()) else { return false };
+            own.is_file()
+                && !fs::same_file(&own, &other)
+                && (own.modified().ok() >= other.modified().ok() || Stash(self.0).is_outdated(&log, &spare))
         });
         paths
     }
 
-    pub fn refresh_spare(self, log_path: &str) -> Result<()> {
-        let spare = self.spare(log_path)?;
-        Staged::link(&self.locate(log_path)?, fs::parent(&spare))
-            .and_then(|staged| staged.replace(&spare))
-            .doing("write", &spare)
+    /// Makes the two names one file again: the folder's, unless an old stash put it there.
+    pub fn relink(self, log_path: &str) -> Result<()> {
+        let (log, spare, stash) = (self.locate(log_path)?, self.spare(log_path)?, Stash(self.0));
+        let (from, to) = if stash.is_outdated(&log, &spare) { (&spare, &log) } else { (&log, &spare) };
+        stash.note(&log, &spare)?;
+        Staged::link(from, fs::parent(to)).and_then(|staged| staged.replace(to)).doing("write", to)
     }
 
     /// Removes the log if it is still, byte for byte, the one with this hash. Gives the file,

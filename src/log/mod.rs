@@ -11,6 +11,7 @@ pub mod scan;
 mod schema;
 pub mod secrets;
 pub mod sections;
+pub mod stash;
 mod template;
 pub mod types;
 pub mod validate;

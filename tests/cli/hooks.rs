@@ -264,9 +264,51 @@ fn what_git_deletes_restore_brings_back() {
         repo.logs("restore").exits(0).says("Restored 3 logs");
         assert_eq!(repo.snapshot(".fractary/logs"), before);
     }
-    repo.sh("git clean -qfdx");
+    repo.sh("git stash drop -q && git clean -qfdx");
     repo.commit("a", "Two");
     assert_eq!(repo.only("").0["commits"].as_array().unwrap().len(), 2);
+}
+
+#[test]
+fn a_stash_pops_whatever_was_logged_meanwhile_and_brings_no_old_version_back() {
+    for meanwhile in ["true", "git stash apply -q", "git logs restore"] {
+        for next in ["git logs sync", "git logs restore", "git logs archive --force --type build"] {
+            let repo = Repo::new();
+            repo.commit("a", "One");
+            repo.sh(&format!("git stash -qa && {meanwhile} && git logs note Precious"));
+            repo.sh("git commit -q --allow-empty -m Two && git push -q && git logs sync");
+            if meanwhile != "true" {
+                repo.sh("git clean -qfdx");
+            }
+            repo.sh(&format!("git stash pop -q && {next} && git logs sync"));
+            let (fields, body) = repo.only("--type session");
+            assert!(body.contains("Precious") && fields["commits"].as_array().unwrap().len() == 2, "{meanwhile}");
+            assert_eq!((repo.files_with("Precious", &[".fractary"]).len(), repo.ids("--all").len()), (1, 2));
+            assert!(!repo.exists(".git/git-logs/stashed-v1.txt"));
+        }
+    }
+}
+
+#[test]
+fn a_stash_that_is_never_popped_hides_new_logs_for_only_a_day() {
+    let repo = Repo::new();
+    repo.commit("a", "One");
+    repo.with("GIT_AUTHOR_DATE", days_from_now(0)).sh("git stash -qa");
+    repo.logs("note Waiting").exits(0).says("is in a stash");
+    assert!(!repo.exists(".fractary/logs"));
+    repo.days_later(1).logs("sync").exits(0);
+    assert!(repo.only("").1.contains("Waiting"));
+}
+
+#[test]
+fn an_edit_outlives_a_stash_and_purge_names_the_stash() {
+    let repo = Repo::new();
+    repo.sh("git logs write --type debug --title x --set debug_id=d && git logs write --type debug --title y --set debug_id=e");
+    repo.sh("cd .fractary/logs/debug && { cat d.md; echo Edited; } > new && mv new d.md");
+    repo.sh("git stash -qa && git commit -q --allow-empty -m One");
+    repo.logs("purge e --yes").exits(0).says("stash@{0} has a copy too");
+    repo.sh("git stash pop -q && git logs purge e --yes && git logs sync && git clean -qfdx && git logs restore");
+    assert!(repo.only("--type debug").1.contains("Edited"));
 }
 
 #[test]

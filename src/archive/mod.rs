@@ -207,9 +207,23 @@ impl<'a> Archive<'a> {
         })?;
         let mut opened = self.opened.lock().map_err(|_| Error::new("a store failed to open"))?;
         if !opened.contains_key(url) {
+            self.check_mounted(url, location)?;
             opened.insert(url.to_owned(), location.open(self.workspace)?.into());
         }
         Ok(Arc::clone(&opened[url]))
+    }
+
+    /// A share that is not mounted must not be made afresh on the disk beneath it, nor taken for empty.
+    fn check_mounted(&self, url: &str, location: &Location) -> Result<()> {
+        let Location::Directory(folder) = location else { return Ok(()) };
+        let (top, mut entries) = (folder.join("archive"), self.index.entries.iter());
+        let mut has_logs = || entries.any(|entry| entry.store == url && entry.plugin.is_none());
+        if top.exists() || !(self.index.manifests.contains_key(url) || has_logs()) {
+            return Ok(());
+        }
+        let top = crate::base::text::shell_word(&top.to_string_lossy());
+        Err(Error::new(format!("the store {} is gone or empty", folder.display()))
+            .hint(format!("mount it (if it is lost for good: mkdir -p {top} && git logs verify --repair)")))
     }
 
     /// Call before the first write to a store, so that its logs stay in reach if `logs.store` changes.

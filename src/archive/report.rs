@@ -19,6 +19,8 @@ pub struct Report {
     pub by_type: BTreeMap<String, Totals>,
     /// Asked for, and in the store from an earlier run.
     pub already_archived: usize,
+    /// Conversations that went to the `local` store instead, because `store` is a git remote.
+    pub kept_in_clone: usize,
     /// In a dry run, each log with what would be done and why.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub plan: Vec<Planned>,

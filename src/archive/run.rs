@@ -14,7 +14,6 @@ use crate::base::progress::Progress;
 use crate::log::folder::Folder;
 use crate::log::info::LogInfo;
 use crate::retention::{self, Assessment, Request, Step, Stored, Why};
-use crate::store::Location;
 
 pub struct Run<'a> {
     pub request: Request,
@@ -44,7 +43,6 @@ impl Archive<'_> {
             }
             outage => outage.map(|(_, error)| error),
         };
-        let outage = outage.or_else(|| self.vanished_folder());
         let hashes = std::cell::RefCell::new(HashMap::new());
         let steps = retention::plan(assessment, logs, &run.request, &|log| {
             let (stored, hash) = self.stored(log);
@@ -75,15 +73,6 @@ impl Archive<'_> {
         self.remove(&removable, run, &mut report);
         self.save()?;
         Ok(report)
-    }
-
-    /// A share that is not mounted must not be made afresh on the disk beneath it.
-    fn vanished_folder(&self) -> Option<Error> {
-        let Location::Directory(folder) = &self.home else { return None };
-        (!folder.join("archive").exists() && self.index.manifests.contains_key(&self.home.url())).then(|| {
-            Error::new(format!("the store {} is gone or empty", folder.display()))
-                .hint("mount it; or, if it is lost for good, create the folder and run `git logs verify --repair`")
-        })
     }
 
     /// The entry for exactly this content, in the store that this clone uses.
@@ -157,6 +146,7 @@ impl Archive<'_> {
                     continue;
                 }
                 report.note_archived(step.log, stored_size);
+                report.kept_in_clone += usize::from(url != report.store);
                 report.note_planned(step.log, "archive", &step.why);
                 if let Why::IssueClosed(issue) = &step.why {
                     report.finished.insert(issue.clone());

@@ -21,6 +21,10 @@ pub fn print(report: &Report, verb: &str, retry: &dyn Fn(&str) -> String, ui: &m
     } else {
         totals(report, ui);
     }
+    if report.kept_in_clone > 0 {
+        let logs = text::count(report.kept_in_clone, "conversation");
+        ui.note(format!("Conversations stay off {}, so the store for {logs} is inside .git.", report.store));
+    }
     let mut groups = BTreeMap::<_, Vec<&Failed>>::new();
     report
         .failed

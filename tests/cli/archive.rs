@@ -231,6 +231,16 @@ fn a_folder_store_must_be_outside_the_work_tree_and_mounted() {
     repo.plant("build", "first", 9, "");
     repo.sh("git logs init --store ../share/logs && git logs archive && mv ../share ../unmounted");
     repo.plant("build", "second", 9, "");
-    repo.logs("archive").exits(1).says("is gone");
-    assert!(repo.ids("") == ["second"] && !repo.exists("../share"));
+    for mount_point in ["true", "mkdir -p ../share/logs"] {
+        repo.sh(mount_point);
+        for command in ["archive", "purge first --yes", "verify", "verify --repair", "restore first", "archive"] {
+            repo.logs(command).exits(1).says("is gone");
+        }
+        assert!(repo.ids("") == ["second"] && !repo.exists("../share/logs/archive"));
+    }
+    // A store that this clone used before has the same guard.
+    repo.logs("init --store local").exits(0);
+    repo.logs("purge first --yes").exits(1).says("is gone");
+    repo.sh("mkdir ../share/logs/archive && git logs init --store ../share/logs && git logs purge first --yes");
+    repo.sh("git logs verify --repair && git logs archive && git logs verify");
 }

@@ -42,6 +42,8 @@ fn conversations_stay_off_the_remote_unless_the_clone_says_so() {
     let write = |words: &str| {
         repo.sh(&format!("git logs write --type session --title Chat --set conversation_content={words} && git logs archive --force && git logs verify"))
     };
+    repo.logs("write --type session --title Chat --set conversation_content=first").exits(0);
+    repo.logs("archive --force --dry-run").exits(0).says("the store for 1 conversation is inside .git");
     write("private-words");
     assert!(!remote_has(&repo, "private-words") && !remote_has(&repo, "Chat"));
     assert_eq!(
@@ -49,7 +51,7 @@ fn conversations_stay_off_the_remote_unless_the_clone_says_so() {
             repo.json("archive --force")["archived"].clone(),
             repo.json("status")["archive"]["only_in_this_clone"].clone()
         ),
-        (json!([]), json!(1))
+        (json!([]), json!(2))
     );
     repo.logs("init --share-transcripts").exits(0).says("anyone who can fetch");
     write("public-words");

@@ -14,6 +14,9 @@ use crate::workspace::Workspace;
 
 /// Opens every summary that git-logs writes.
 pub const SUMMARY_MARK: &str = "<!-- git-logs summary";
+/// Around the table of summaries.
+pub const INDEX_START: &str = "<!-- git-logs index: start -->";
+pub const INDEX_END: &str = "<!-- git-logs index: end -->";
 const ISSUES_FILE: &str = "issues.json";
 const DOCS: [&str; 7] = ["docs", "doc", "*.md", "*.mdx", "*.rst", "*.adoc", "README*"];
 
@@ -21,6 +24,12 @@ const DOCS: [&str; 7] = ["docs", "doc", "*.md", "*.mdx", "*.rst", "*.adoc", "REA
 pub fn split_summary(text: &str) -> Option<(&str, &str)> {
     let summary = if let Parts::Fenced { body, .. } = document::split(text) { body.trim_start() } else { text };
     summary.starts_with(SUMMARY_MARK).then(|| text.split_at(text.len() - summary.len()))
+}
+
+/// What people wrote before and after the table of summaries. `None` if the text has no such table.
+pub fn around_index(text: &str) -> Option<[&str; 2]> {
+    let (before, after) = text.split_once(INDEX_END)?;
+    Some([before.rsplit_once(INDEX_START)?.0, after])
 }
 
 pub fn gather(workspace: &Workspace) -> Result<Facts<'_>> {
@@ -92,7 +101,8 @@ fn words_in_docs(workspace: &Workspace) -> Result<HashSet<String>> {
         if split_summary(&text).is_some() {
             continue;
         }
-        for word in text.split(|c: char| !c.is_alphanumeric() && !"._-".contains(c)) {
+        let parts = around_index(&text).unwrap_or([&text, ""]);
+        for word in parts.iter().flat_map(|part| part.split(|c: char| !c.is_alphanumeric() && !"._-".contains(c))) {
             let word = word.trim_matches(['.', '_', '-']).trim_end_matches(".gz").trim_end_matches(".md");
             if !words.contains(word) {
                 words.insert(word.to_owned());

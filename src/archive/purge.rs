@@ -46,9 +46,13 @@ impl Archive<'_> {
     }
 
     /// Erases from this clone's stores what was purged by one that could not reach them.
-    pub fn finish_purges(&mut self) -> Result<()> {
+    /// Gives the number of logs.
+    pub fn finish_purges(&mut self, dry_run: bool) -> Result<usize> {
         let ids = std::mem::take(&mut self.index.half_purged);
-        if ids.is_empty() { Ok(()) } else { self.purge(&ids) }
+        if !ids.is_empty() && !dry_run {
+            self.purge(&ids)?;
+        }
+        Ok(ids.len())
     }
 
     /// The stores that have one of these logs, and that a purge from this clone cannot reach.

@@ -77,8 +77,10 @@ impl Args {
             &|log_type| format!("git logs archive --type {log_type}{issue} --retry"),
             ui,
         )?;
-        if !self.dry_run && report.failed.is_empty() {
-            let issues = report.finished.iter().chain(&self.issue).cloned().collect();
+        let issues = report.finished.iter().chain(&self.issue).cloned().collect();
+        if self.dry_run {
+            finish::preview(workspace, &issues, self.issue.as_ref(), self.commit).iter().for_each(|line| ui.note(line));
+        } else if report.failed.is_empty() {
             let finished = finish::after_archive(workspace, &issues, self.issue.as_ref(), self.commit)?;
             let written = finished
                 .summaries

@@ -54,6 +54,7 @@ fn lines(outcome: &Outcome) -> Vec<String> {
     let counts = [
         (outcome.report.archived.len(), if is_real { "Archived" } else { "Would archive" }, ""),
         (outcome.report.expired.len(), if is_real { "Deleted" } else { "Would delete" }, " past cloud_days"),
+        (outcome.purged, if is_real { "Erased" } else { "Would erase" }, " that someone purged"),
         (outcome.withdrawn, "Took", " off the shared refs"),
     ];
     let mut lines: Vec<_> = counts

@@ -6,7 +6,7 @@ use serde::Serialize;
 
 use super::summary::{self, commit};
 use super::tracker;
-use crate::archive::Index;
+use crate::archive::{Archive, Index};
 use crate::base::error::Result;
 use crate::base::issue::Issue;
 use crate::base::text;
@@ -55,6 +55,22 @@ pub fn after_archive(
         }
     }
     Ok(finished)
+}
+
+/// What [`after_archive`] would do for those of the issues that have logs.
+pub fn preview(workspace: &Workspace, issues: &BTreeSet<Issue>, named: Option<&Issue>, commit: bool) -> Vec<String> {
+    let config = &workspace.config;
+    let Some(Ok(catalog)) = (!issues.is_empty()).then(|| Archive::preview(workspace).and_then(Catalog::with)) else {
+        return Vec::new();
+    };
+    let has_logs = |issue: &&Issue| !catalog.of_issue(issue).is_empty();
+    let verb = if commit { "commit" } else { "write" };
+    let summaries = issues.iter().filter(has_logs).filter(|_| config.docs_integration.is_on());
+    let can_comment =
+        || config.integration.github.is_on() && tracker::connect(workspace).is_some_and(|api| api.has_token);
+    let comment = named.filter(has_logs).filter(|issue| matches!(issue, Issue::Number(_)) && can_comment());
+    let summaries = summaries.map(|issue| format!("Would also {verb} the summary of {}.", issue.label()));
+    summaries.chain(comment.map(|issue| format!("Would also comment on {}.", issue.label()))).collect()
 }
 
 /// Counts, sizes and places. It quotes no log, and is the same for the same archive.

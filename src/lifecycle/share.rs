@@ -2,12 +2,13 @@
 
 use std::collections::HashSet;
 
-use crate::archive::Archive;
 use crate::archive::shared::{Shared, SharedLog};
+use crate::archive::{Archive, Index};
 use crate::base::error::Result;
 use crate::base::hash;
 use crate::capture::pusher;
 use crate::capture::queue::{self, Push};
+use crate::capture::session::{Session, Sessions};
 use crate::log::folder::Folder;
 use crate::log::info::LogInfo;
 use crate::log::scan;
@@ -61,7 +62,20 @@ fn send(workspace: &Workspace, shared: &mut Shared, logs: &[LogInfo]) -> Result<
     let mut archive = Archive::lock(workspace)?;
     archive.catch_up_with_remote()?;
     archive.save()?;
+    stop_purged_sessions(workspace, &archive.index)?;
     shared.publish(&archive.index, logs)
+}
+
+/// Nothing that is added to a session that a teammate purged could be shared or archived.
+pub fn stop_purged_sessions(workspace: &Workspace, index: &Index) -> Result<()> {
+    Sessions::new(workspace)?.stop_where(|Session { log_id, .. }| {
+        let is_purged = index.is_purged(log_id);
+        if is_purged {
+            workspace
+                .warn(format!("the open session {log_id} was purged from another clone; new work starts a new one"));
+        }
+        is_purged
+    })
 }
 
 /// Fetches teammates' logs, and sends what was added to this clone's own since they were shared;

@@ -98,6 +98,7 @@ fn refresh_index(workspace: &Workspace) -> Result<()> {
     archive.catch_up_with_remote()?;
     archive.catch_up()?;
     archive.save()?;
+    share::stop_purged_sessions(workspace, &archive.index)?;
     match archive.lost_objects()? {
         0 => Ok(()),
         lost => Err(Error::new(format!("{lost} objects were deleted from the remote, as `git push --mirror` does"))

@@ -307,10 +307,10 @@ fn a_purge_that_cannot_reach_the_teams_store_says_so_and_the_next_run_finishes_i
     repo.logs("purge d --yes").exits(1).says(&format!("a copy stays in {store}"));
     assert!(repo.read(".git/git-logs/operations.jsonl").contains(r#""operation":"purge","outcome":"partial""#));
     assert_eq!(repo.files_with("Regrettable", &[&store]).len(), 2);
-    schedule(&github, &repo).exits(0);
+    schedule(&github, &repo).exits(0).says("Erased 1 log that someone purged");
     assert_eq!(repo.files_with("Regrettable", &[&store]), [""; 0]);
     let (before, stored) = (refs(&repo), repo.snapshot(&store));
-    schedule(&github, &repo).exits(0);
+    schedule(&github, &repo).exits(0).says("No finished work");
     assert!(refs(&repo) == before && repo.snapshot(&store) == stored);
 }
 

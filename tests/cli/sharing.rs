@@ -168,3 +168,14 @@ fn what_a_teammate_purged_is_in_no_new_summary_and_waits_for_no_push() {
     assert!(!repo.logs("summarize --issue 42 --dry-run").exits(0).stdout.contains("REGRETTED"));
     assert_eq!(repo.json("status")["sharing"]["not_shared"], 0);
 }
+
+#[test]
+fn work_after_a_teammates_purge_goes_in_a_new_session() {
+    let repo = sharing();
+    work(&repo, "fix/5-x", "Regrettable");
+    let purged = repo.ids("--type session").remove(0);
+    repo.teammate("other", "--share").logs(&format!("purge {purged} --yes")).exits(0);
+    repo.logs("sync").exits(0).says("purged from another clone");
+    repo.sh("git logs note Later && git push -q origin HEAD && git logs sync");
+    assert!(remote_has(&repo, "Later") && !remote_has(&repo, &purged));
+}

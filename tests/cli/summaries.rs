@@ -61,6 +61,7 @@ fn commit_takes_only_the_summarys_files_and_refuses_during_a_merge() {
     repo.sh("touch staged loose && git add staged && git config --global --remove-section user && git config user.useConfigOnly true && git rev-parse HEAD > .git/MERGE_HEAD");
     repo.logs("archive --issue 42 --commit").exits(1).says("under way");
     repo.sh("rm .git/MERGE_HEAD");
+    repo.logs("archive --issue 42 --commit --dry-run").exits(0).says("Would also commit the summary of #42");
     repo.logs("archive --issue 42 --commit").exits(0).says("Committed docs/");
     assert_eq!(repo.json("summarize --issue 42 --commit")["committed"], false);
     assert_eq!(
@@ -70,6 +71,10 @@ fn commit_takes_only_the_summarys_files_and_refuses_during_a_merge() {
     // Its own mention of the session does not keep that.
     repo.configure(json!({"retention": {"default": {"local_days": 0, "retention_exceptions": {"keep_if_referenced_in_docs": true}}}}));
     assert_eq!(strings(&repo.json("archive")["removed"]).len(), 1);
+    // Nor does a mention in the index.
+    repo.sh("git logs write --type debug --title 'About crash-1' --set debug_id=crash-1 --set issue_number=9 --set date=2026-03-01 && git logs summarize --issue 9");
+    assert!(repo.read("docs/conversations/README.md").contains("crash-1"));
+    assert_eq!(strings(&repo.json("archive")["removed"]), ["crash-1"]);
 }
 
 #[test]

@@ -49,6 +49,8 @@ pub struct Outcome {
     pub commented: Vec<Issue>,
     /// How many logs were taken off the shared refs.
     pub withdrawn: usize,
+    /// How many logs were erased for a clone whose `purge` could not reach the store.
+    pub purged: usize,
     pub errors: Vec<String>,
     pub warnings: Vec<String>,
 }
@@ -111,9 +113,7 @@ impl Job<'_> {
         archive.catch_up_with_remote()?;
         archive.catch_up()?;
         let dry_run = outcome.report.dry_run;
-        if !dry_run {
-            archive.finish_purges()?;
-        }
+        outcome.purged = archive.finish_purges(dry_run)?;
 
         let mut logs: Vec<_> = shared.logs.iter().map(|shared| shared.log.clone()).collect();
         let mut found = finished::find(&tracker, self.event, &trunk.branch, &mut logs, &archive.index);

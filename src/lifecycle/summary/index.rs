@@ -3,7 +3,7 @@
 
 use std::cmp::Reverse;
 
-use crate::archive::facts::{SUMMARY_MARK, split_summary};
+use crate::archive::facts::{INDEX_END, INDEX_START, SUMMARY_MARK, around_index, split_summary};
 use crate::base::error::Result;
 use crate::base::issue::Issue;
 use crate::base::{fs, path, text};
@@ -11,8 +11,6 @@ use crate::log::SIZE_LIMIT;
 use crate::workspace::Workspace;
 
 pub const FILE: &str = "README.md";
-const START: &str = "<!-- git-logs index: start -->";
-const END: &str = "<!-- git-logs index: end -->";
 
 pub struct Entry {
     pub file: String,
@@ -66,14 +64,13 @@ pub fn update(workspace: &Workspace, index: &str) -> Result<()> {
     let rows: String = newest
         .map(|entry| format!("| {} | {} | [{}]({}) |\n", entry.date, entry.issue.label(), entry.title, entry.file))
         .collect();
-    let table = format!("{START}\n\n| Date | Issue | Summary |\n|---|---|---|\n{rows}\n{END}");
+    let table = format!("{INDEX_START}\n\n| Date | Issue | Summary |\n|---|---|---|\n{rows}\n{INDEX_END}");
 
     let text =
         old.as_deref().map_or("# Summaries\n\nHow each piece of work was done.\n".into(), |old| text::decode(old).text);
-    let around = text.split_once(END).and_then(|(before, after)| Some((before.rsplit_once(START)?.0, after)));
-    let new = around.map_or_else(
+    let new = around_index(&text).map_or_else(
         || format!("{}\n\n{table}\n", text.trim_end()),
-        |(before, after)| format!("{before}{table}{after}"),
+        |[before, after]| format!("{before}{table}{after}"),
     );
     let crlf = old.as_deref().is_some_and(|old| memchr::memmem::find(old, b"\r\n").is_some());
     if new == text { Ok(()) } else { fs::write(&file, if crlf { new.replace('\n', "\r\n") } else { new }) }

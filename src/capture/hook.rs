@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::queue::{self, Task};
 use super::run::Sinks;
+use super::session::Sessions;
 use super::{agents, commit, push, rewrite, trail};
 use crate::base::env::Env;
 use crate::base::error::{Error, Result};
@@ -73,7 +74,9 @@ pub fn run(workspace: &Workspace, call: Call, failed_build: &mut Option<i32>) ->
             } else {
                 call.input.to_owned()
             };
-            let rewritten = rewrite::parse(&input);
+            let (mut rewritten, base) = (rewrite::parse(&input), repo.rebase_base()?);
+            // Git says that a skipped commit became whatever was checked out, which is someone else's.
+            rewritten.retain(|_, new| *new != base);
             trail::note_became(workspace, rewritten.iter().map(|(old, new)| (old.as_str(), new.as_str())))?;
             match Folder(workspace).lock_briefly()? {
                 Some(_lock) => rewrite::follow(workspace, &rewritten)?,
@@ -100,8 +103,12 @@ pub fn run(workspace: &Workspace, call: Call, failed_build: &mut Option<i32>) ->
             }
             let build = push::build(workspace, &updates, call.sinks)?;
             *failed_build = build.as_ref().map(|build| build.outcome.exit_code).filter(|code| *code != 0);
-            let _lock = Folder(workspace).lock_briefly()?;
+            let lock = Folder(workspace).lock_briefly()?;
             updates.iter().try_for_each(|update| push::record(workspace, &remote, update, build.as_ref()))?;
+            if lock.is_some() {
+                let sessions = Sessions::new(workspace)?;
+                updates.iter().try_for_each(|update| sessions.follow_rename(&update.branch).map(drop))?;
+            }
         }
     }
     journal::record(workspace, call.hook.name(), "success", serde_json::json!({"build_exit_code": failed_build}));

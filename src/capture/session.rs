@@ -64,6 +64,10 @@ impl Session {
         self.time(&[LAST_ACTIVITY, "date"]).is_none_or(|last| now - last >= IDLE)
     }
 
+    fn has_any(&self, commits: &[String]) -> bool {
+        self.list("commits").any(|own| commits.iter().any(|commit| own == commit))
+    }
+
     fn is_full(&self) -> bool {
         self.list("commits").count() >= PART_COMMITS || self.log.body.len() >= PART_BYTES
     }
@@ -98,7 +102,43 @@ impl<'a> Sessions<'a> {
 
     /// The branch's session that nobody has stopped, idle or not.
     pub fn open(&self, branch: Option<&str>) -> Result<Option<Session>> {
-        self.load(self.pointer(branch))
+        match (self.load(self.pointer(branch))?, branch) {
+            (None, Some(branch)) => self.under_former_name(branch),
+            (session, _) => Ok(session),
+        }
+    }
+
+    /// A former name may be another branch's by now, and then its session has none of our commits.
+    fn under_former_name(&self, branch: &str) -> Result<Option<Session>> {
+        let past = self.workspace.repo.branch_past(branch)?;
+        let sessions = past.former_names.iter().map(|name| self.load(self.pointer(Some(name))));
+        let mut sessions = sessions.collect::<Result<Vec<_>>>()?.into_iter().flatten();
+        Ok(sessions.find(|session| session.commits().is_empty() || session.has_any(&past.tips)))
+    }
+
+    /// As [`Sessions::open`]; a session from before the branch was renamed takes its name and issue.
+    pub fn follow_rename(&self, branch: &str) -> Result<Option<Session>> {
+        let pointer = self.pointer(Some(branch));
+        let session = match self.open(Some(branch))? {
+            Some(session) if session.pointer != pointer && !self.dry_run => session,
+            session => return Ok(session),
+        };
+        let mut draft = Draft::new(json!({"session_id": session.log_id, "branch": branch}));
+        let issue = branch::issue_of(self.workspace, Some(branch))?;
+        draft.fields.extend(issue.map(|issue| ("issue_number".into(), json!(issue))));
+        self.writer.write(draft)?;
+        json::write_state(&pointer, &Pointer { log_id: session.log_id })?;
+        fs::remove(&session.pointer)?;
+        self.load(pointer)
+    }
+
+    /// Whether the session is of an earlier branch with this name, since deleted or reset.
+    fn is_of_namesake(&self, session: &Session, branch: Option<&str>, parents: &[String]) -> Result<bool> {
+        let Some(branch) = branch.filter(|_| !session.has_any(parents) && !session.commits().is_empty()) else {
+            return Ok(false);
+        };
+        let past = self.workspace.repo.branch_past(branch)?;
+        Ok(past.is_whole && !session.has_any(&past.tips))
     }
 
     fn load(&self, pointer: PathBuf) -> Result<Option<Session>> {
@@ -111,9 +151,12 @@ impl<'a> Sessions<'a> {
     }
 
     /// The session that new work belongs in, if there is one yet; and the full one that it continues.
-    pub fn current(&self, branch: Option<&str>) -> Result<Current> {
-        Ok(match self.open(branch)? {
-            Some(session) if session.is_idle(self.workspace.now()) => {
+    /// `parents` are the commits that the work builds on, if they are known.
+    pub fn current(&self, branch: Option<&str>, parents: &[String]) -> Result<Current> {
+        Ok(match branch.map_or_else(|| self.open(None), |branch| self.follow_rename(branch))? {
+            Some(session)
+                if session.is_idle(self.workspace.now()) || self.is_of_namesake(&session, branch, parents)? =>
+            {
                 self.stop(&session)?;
                 Current::None
             }
@@ -209,7 +252,7 @@ impl<'a> Sessions<'a> {
 
     pub fn note(&self, branch: Option<&str>, text: &str) -> Result<Prepared> {
         let _lock = Folder(self.workspace).lock()?;
-        let current = self.current(branch)?;
+        let current = self.current(branch, &[])?;
         let issues =
             if matches!(current, Current::None) { branch::issues_of(self.workspace, branch, [])? } else { Vec::new() };
         let note =
@@ -227,7 +270,7 @@ impl<'a> Sessions<'a> {
         }
         repo.set_config(&format!("branch.{branch}.logsIssue"), &issue.map_or("none".into(), Issue::to_string))?;
         let _lock = Folder(self.workspace).lock()?;
-        let Some(session) = self.open(Some(&branch))? else { return Ok(branch) };
+        let Some(session) = self.follow_rename(&branch)? else { return Ok(branch) };
         let mut draft = Draft::new(json!({"session_id": session.log_id}));
         draft.fields.extend([("issue_number".into(), json!(issue)), ("issues".into(), Value::Null)]);
         self.writer.write(draft).map(|_| branch)

@@ -3,6 +3,7 @@
 
 mod commit;
 mod diff;
+mod reflog;
 mod remote;
 mod stash;
 
@@ -191,14 +192,10 @@ impl Repo {
         self.git_dir.join("rebase-merge").exists() || self.git_dir.join("rebase-apply/rebasing").exists()
     }
 
-    /// Why HEAD last moved, as its reflog says: `commit (amend): subject`.
-    pub fn last_head_action(&self) -> Result<String> {
-        if self.library.is_none() {
-            return self.git(["log", "--walk-reflogs", "-1", "--no-show-signature", "--format=%gs"]).text();
-        }
-        // git2 would parse the whole reflog.
-        let tail = fs::read_tail(&self.git_dir.join("logs/HEAD"), 4096)?;
-        Ok(tail.lines().next_back().and_then(|line| line.split_once('\t')).map_or("", |(_, action)| action).to_owned())
+    /// The commit that the rebase in progress builds on.
+    pub fn rebase_base(&self) -> Result<String> {
+        let files = ["rebase-merge/onto", "rebase-apply/onto"].map(|file| fs::read_tail(&self.git_dir.join(file), 100));
+        Ok(files.into_iter().collect::<Result<String>>()?.trim().to_owned())
     }
 
     /// What git gives post-rewrite as input, for hook managers that do not pass it on.

@@ -34,7 +34,8 @@ fn a_session_lasts_until_stop_or_eight_idle_hours() {
 #[test]
 fn a_very_long_session_goes_on_in_a_new_log() {
     let (repo, first) = with_feature();
-    let commits: Vec<_> = (0..500).map(|number| format!("{number:040x}")).collect();
+    let commits: Vec<_> =
+        (0..500).map(|number| format!("{number:040x}")).chain([repo.sh("git rev-parse HEAD")]).collect();
     repo.logs_with_input(
         "write --type session --data -",
         json!({"session_id": first[0], "commits": commits}).to_string(),
@@ -151,4 +152,45 @@ fn line_counts_match_gits_own() {
     assert!(repo.only("").1.ends_with(expected), "{}", repo.only("").1);
     repo.sh("for n in $(seq 130); do echo x > f$n; done && git add . && git commit -qm Many");
     assert!(["130 files, +130 -0", "- and 30 more"].iter().all(|text| repo.only("").1.contains(text)));
+}
+
+#[test]
+fn a_commit_that_a_rebase_skips_gives_its_logs_to_no_other() {
+    for backend in ["--merge", "--apply"] {
+        let (repo, session) = with_feature();
+        repo.sh(
+            "git switch -q main && echo theirs > a && git add a && GIT_LOGS=0 git commit -qm Theirs && git switch -q -",
+        );
+        repo.sh(&format!("! git rebase {backend} main && git rebase --skip"));
+        assert_eq!((why(&repo, "main"), why(&repo, "HEAD")), (vec![], session));
+    }
+}
+
+#[test]
+fn a_session_follows_its_branch_to_a_new_name() {
+    for next in ["git commit -q --allow-empty -m Third", "git logs note Why", "git push -q origin HEAD"] {
+        let (repo, session) = with_feature();
+        repo.sh(&format!("git branch -m wip && git branch -m fix/9-real && {next}"));
+        assert_eq!((repo.ids("--type session"), repo.ids("--type session --issue 9")), (session.clone(), session));
+        assert_eq!(repo.only("--type session").0["branch"], "fix/9-real");
+        // The old name is free for other work, which stays its own.
+        repo.sh("git logs stop && git switch -qc wip main && git commit -q --allow-empty -m Other && git switch -q -");
+        repo.commit("a", "Later");
+        assert_eq!(repo.only("--branch wip").0["commits"].as_array().unwrap().len(), 1);
+    }
+}
+
+#[test]
+fn a_branch_name_that_is_used_again_starts_a_new_session() {
+    for (script, sessions) in [
+        ("git switch -q main && git branch -qD fix/42-x && git switch -qc fix/42-x", 2),
+        ("git switch -q main && git switch -qC fix/42-x", 2),
+        ("git switch -q --detach && git branch -qD fix/42-x && git switch -qc fix/42-x", 1),
+        ("git reset -q --soft main", 1),
+    ] {
+        let (repo, _) = with_feature();
+        repo.sh(script);
+        repo.commit("c", "Next");
+        assert_eq!((repo.ids("").len(), repo.ids("--status active").len()), (sessions, 1), "{script}");
+    }
 }

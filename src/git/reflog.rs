@@ -1,0 +1,56 @@
+//! What the reflogs say of HEAD's and a branch's recent past.
+
+use super::Repo;
+use crate::base::error::Result;
+use crate::base::fs;
+
+/// Some 400 entries.
+const RECENT_BYTES: u64 = 64 << 10;
+
+/// A branch since it was last created or reset, as far as its reflog's recent part shows.
+#[derive(Default)]
+pub struct BranchPast {
+    /// The commits that it has pointed at.
+    pub tips: Vec<String>,
+    /// Newest first.
+    pub former_names: Vec<String>,
+    /// Whether `tips` goes back to its start.
+    pub is_whole: bool,
+}
+
+impl Repo {
+    /// Newest first: each commit, and why the ref moved there.
+    fn reflog(&self, name: &str, bytes: u64) -> Result<Vec<(String, String)>> {
+        let entry = |(id, action): (&str, &str)| (id.to_owned(), action.to_owned());
+        if self.library.is_none() {
+            let mut git =
+                self.git(["log", "--walk-reflogs", "--no-show-signature", "--ignore-missing", "--format=%H %gs"]);
+            git.args([&format!("--max-count={}", bytes / 160), name, "--"]);
+            return Ok(git.text()?.lines().filter_map(|line| line.split_once(' ')).map(entry).collect());
+        }
+        // git2 would parse the whole reflog.
+        let dir = if name == "HEAD" { &self.git_dir } else { &self.common_dir };
+        let tail = fs::read_tail(&dir.join("logs").join(name), bytes)?;
+        let parts = |line| Some((str::split(line, ' ').nth(1)?, str::split_once(line, '\t').unwrap_or_default().1));
+        Ok(tail.lines().rev().filter_map(parts).map(entry).collect())
+    }
+
+    /// Why HEAD last moved: `commit (amend): subject`.
+    pub fn last_head_action(&self) -> Result<String> {
+        Ok(self.reflog("HEAD", 4096)?.into_iter().next().unwrap_or_default().1)
+    }
+
+    pub fn branch_past(&self, branch: &str) -> Result<BranchPast> {
+        let mut past = BranchPast::default();
+        for (id, action) in self.reflog(&format!("refs/heads/{branch}"), RECENT_BYTES)? {
+            past.tips.push(id);
+            let renamed = action.strip_prefix("Branch: renamed refs/heads/").and_then(|rest| rest.split(' ').next());
+            past.former_names.extend(renamed.map(str::to_owned));
+            if ["branch: Created from", "branch: Reset to"].iter().any(|start| action.starts_with(start)) {
+                past.is_whole = true;
+                break;
+            }
+        }
+        Ok(past)
+    }
+}

@@ -80,7 +80,7 @@ impl Args {
                 ui.hint(format!("paste this near the top of {}:\n{paste}", file.display()));
             }
         }
-        if let Err(error) = &setup.lfs {
+        if let Err(error) = &setup.hooks_dir {
             ui.warn(error.with_fix());
         }
         for (agent, error) in

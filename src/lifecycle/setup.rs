@@ -51,7 +51,7 @@ pub struct Setup {
     /// Where the config that was replaced is.
     pub backup: Option<String>,
     pub hooks: Vec<(Hook, State)>,
-    pub lfs: Result<()>,
+    pub hooks_dir: Result<()>,
     /// Each agent's name, and the settings file that now has its hook.
     pub agent_hooks: Vec<(&'static str, Result<PathBuf>)>,
     pub past_conversations: usize,
@@ -98,7 +98,7 @@ pub fn init(env: Env, repo: Repo, options: &Options) -> Result<Setup> {
         .prepare()
         .map_err(|error| error.context(format!("could not create {}", workspace.log_dir.display())))?;
     let mut installer = Installer::new(&workspace.repo)?;
-    let (hooks, lfs) = (installer.install(&binary, options.global_hooks)?, installer.check_lfs());
+    let (hooks, hooks_dir) = (installer.install(&binary, options.global_hooks)?, installer.check_dir());
     let sites = agents::enabled(&workspace)
         .filter(|_| options.agent_hooks)
         .filter_map(|agent| Some((agent.label(), agent.hook_site(&workspace.env, &workspace.repo.worktree)?)));
@@ -107,7 +107,7 @@ pub fn init(env: Env, repo: Repo, options: &Options) -> Result<Setup> {
         .collect();
     let past_conversations = agents::import::count_past(&workspace)?;
     journal::record(&workspace, "init", "success", json!({"config": config, "store": workspace.settings.store}));
-    Ok(Setup { workspace, config, backup, hooks, lfs, agent_hooks, past_conversations })
+    Ok(Setup { workspace, config, backup, hooks, hooks_dir, agent_hooks, past_conversations })
 }
 
 /// The workflow's text, unless there is one already and nothing asks to replace it.

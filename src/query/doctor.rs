@@ -67,9 +67,6 @@ pub fn examine(env: Env, repo: Repo) -> Result<Vec<Finding>> {
     for hook in Hook::ALL {
         examine_hook(&repo, &installer, hook, &mut findings)?;
     }
-    if let Err(error) = installer.check_lfs() {
-        findings.judge("git-lfs", Err(error));
-    }
     match Workspace::open(env, repo) {
         Ok(workspace) => examine_workspace(&workspace, &mut findings)?,
         Err(error) => findings.judge("config", Err(error)),
@@ -98,10 +95,6 @@ fn program(env: &Env, repo: &Repo) -> Result<String> {
 fn examine_hook(repo: &Repo, installer: &Installer, hook: Hook, findings: &mut Findings) -> Result<()> {
     let (last, failure) = hook::last_runs(repo, hook.name())?;
     let result = match (installer.state(hook)?, &last) {
-        (State::Installed { .. }, _) if !installer.dir.is_dir() => {
-            Err(Error::new(format!("git runs no hooks here, because {} does not exist", installer.dir.display()))
-                .hint("install your hook manager in this worktree, as with: npx husky"))
-        }
         (State::Missing, _) => {
             Err(Error::new(format!("not installed in {}, or replaced by another tool", installer.dir.display()))
                 .hint("git logs init"))
@@ -115,7 +108,7 @@ fn examine_hook(repo: &Repo, installer: &Installer, hook: Hook, findings: &mut F
         (State::Installed { how }, _) => {
             let ran =
                 last.as_ref().map_or("has not run yet".into(), |last| format!("last ran {}", time::format(last.at)));
-            Ok(format!("installed{}{how}; {ran}", if how.is_empty() { "" } else { ", " }))
+            installer.check_dir().map(|()| format!("installed{}{how}; {ran}", if how.is_empty() { "" } else { ", " }))
         }
     };
     findings.judge(hook.name(), result);

@@ -56,6 +56,25 @@ fn lefthook() {
     lives_with(&format!("echo '{config}' > lefthook.yml && lefthook install"), "commit\npush 1\n");
 }
 
+#[test]
+#[ignore = "needs husky and lefthook, which .ci/run installs"]
+fn each_worktree_has_its_own_managers_files() {
+    let tools = required("GIT_LOGS_TOOLS");
+    let with = |setup: &str| {
+        let repo = Repo::new().with_path(&format!("{tools}/node/node_modules/.bin:{tools}/bin"));
+        repo.sh(&format!("git logs uninstall && {setup} && git logs init && git worktree add -q ../side"));
+        (repo.at("../side"), repo)
+    };
+    let (side, _) = with("husky");
+    side.logs("init").exits(0).says("git runs no hooks here").says("npx husky");
+    side.sh("husky && git logs doctor");
+
+    let (side, repo) =
+        with("echo 'pre-push: {commands: {}}' > lefthook.yml && git add . && git commit -qm Tool && lefthook install");
+    side.sh("git logs init && test -e lefthook-local.yml && git logs uninstall");
+    assert_eq!([side, repo].map(|repo| repo.exists("lefthook-local.yml")), [false; 2]);
+}
+
 fn pre_commit_config(more: &str) -> String {
     let hook = |stage: &str, word: &str| {
         format!(
@@ -108,10 +127,14 @@ fn git_lfs() {
         repo.sh("git remote set-url origin \"file://$(cd ../origin.git && pwd)\"");
         if ours_first {
             repo.try_sh("git lfs install; git lfs track '*.bin'");
-            repo.logs("doctor").exits(1).says("git logs uninstall && git lfs update && git logs init");
+        } else {
+            repo.sh("git logs uninstall && git lfs install && git lfs track '*.bin' && git logs init");
         }
-        repo.sh("git logs uninstall && git lfs install && git lfs track '*.bin' && git lfs update && git logs init && git logs doctor");
-        repo.sh("echo large > a.bin && git add -A && git commit -qm Large && git push -q");
+        repo.sh("git logs doctor && echo large > a.bin && git add -A && git commit -qm Large && git push -q");
         assert_eq!((repo.files_with("large", &["../origin.git/lfs"]).len(), repo.ids("").len()), (1, 2));
+        repo.sh(
+            "git lfs update --force && git logs init && echo larger > a.bin && git commit -qam More && git push -q",
+        );
+        assert_eq!((repo.files_with("large", &["../origin.git/lfs"]).len(), repo.ids("").len()), (2, 3));
     }
 }

@@ -42,8 +42,8 @@ impl Husky {
         let old = fs::read(&self.file, 1 << 20)?.unwrap_or_default();
         let shebang = if old.starts_with(b"#!") { memchr::memchr(b'\n', &old).map_or(0, |end| end + 1) } else { 0 };
         // In place, to keep the file's mode.
-        std::fs::write(&self.file, [&old[..shebang], script::snippet(self.hook).as_bytes(), &old[shebang..]].concat())
-            .doing("write", &self.file)
+        let new = [&old[..shebang], script::snippet(self.hook).as_bytes(), &old[shebang..]].concat();
+        fs::in_dir(fs::parent(&self.file), || std::fs::write(&self.file, &new)).doing("write", &self.file)
     }
 
     pub fn uninstall(&self, was_created: bool) -> Result<()> {
@@ -67,6 +67,7 @@ pub struct Lefthook {
     pub file: PathBuf,
 }
 
+pub const LEFTHOOK_FILE: &str = "lefthook-local.yml";
 const LEFTHOOK_MARK: &str = "# Written by git-logs. To remove it: git logs uninstall\n";
 
 impl Lefthook {
@@ -74,7 +75,7 @@ impl Lefthook {
         hook_text.contains("call_lefthook").then(|| Self {
             hook,
             worktree: repo.worktree.clone(),
-            file: repo.worktree.join("lefthook-local.yml"),
+            file: repo.worktree.join(LEFTHOOK_FILE),
         })
     }
 
@@ -122,12 +123,8 @@ impl Lefthook {
         fs::write(&self.file, old.unwrap_or_else(|| LEFTHOOK_MARK.into()) + &Self::entry(self.hook))
     }
 
-    pub fn uninstall(repo: &Repo) -> Result<()> {
-        let file = repo.worktree.join("lefthook-local.yml");
-        if is_only_ours(&file) {
-            fs::remove(&file)?;
-        }
-        Ok(())
+    pub fn uninstall(file: &Path) -> Result<bool> {
+        Ok(is_only_ours(file) && fs::remove(file)?)
     }
 }
 

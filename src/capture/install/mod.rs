@@ -239,7 +239,10 @@ impl<'a> Installer<'a> {
             }
             script::remove_earlier_dir(dir, &mut notes);
         }
-        Lefthook::uninstall(self.repo)?;
+        let local = self.repo.worktree.join(managers::LEFTHOOK_FILE);
+        for file in self.record.created.iter().filter(|file| file.ends_with(managers::LEFTHOOK_FILE)).chain([&local]) {
+            removed |= Lefthook::uninstall(file)?;
+        }
         for (file, (added, mark)) in &self.record.agent_hooks {
             notes.extend(
                 agents::unregister(file, added, mark, self.record.created.contains(file))
@@ -262,17 +265,12 @@ impl<'a> Installer<'a> {
         Ok((removed, notes))
     }
 
-    /// git-lfs refuses to install over another tool's hook, and then uploads nothing.
-    pub fn check_lfs(&self) -> Result<()> {
-        let uses_lfs = script::read(&self.repo.worktree.join(".gitattributes")).contains("filter=lfs");
-        let slot = Slot::new(&self.dir, Hook::PrePush, "");
-        if uses_lfs
-            && script::is_ours(&script::read(&slot.file))
-            && ![&slot.file, &slot.earlier].iter().any(|file| script::read(file).contains("lfs"))
-        {
-            return Err(Error::new("this repository uses git-lfs, whose pre-push hook is not installed")
-                .hint("git logs uninstall && git lfs update && git logs init"));
+    /// A manager's folder is made in each worktree by the manager itself.
+    pub fn check_dir(&self) -> Result<()> {
+        if self.dir.is_dir() {
+            return Ok(());
         }
-        Ok(())
+        Err(Error::new(format!("git runs no hooks here, because {} does not exist", self.dir.display()))
+            .hint("install your hook manager in this worktree, as with: npx husky"))
     }
 }

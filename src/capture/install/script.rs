@@ -69,7 +69,7 @@ pub struct Slot {
     hook: Hook,
     pub file: PathBuf,
     /// Where the file's earlier occupant is kept.
-    pub earlier: PathBuf,
+    earlier: PathBuf,
 }
 
 impl Slot {

@@ -101,10 +101,10 @@ const STATUS_WORDS: [&str; 20] = [
     "links",
 ];
 /// Look like tracker keys, and name standards or counted things.
-const STANDARDS: [&str; 43] = [
+const STANDARDS: [&str; 45] = [
     "IE", "MVP", "POC", "CVE", "CWE", "GHSA", "UTF", "RFC", "ISO", "SHA", "AES", "RSA", "TLS", "SSL", "HTTP", "PEP",
     "JEP", "JSR", "ES", "ECMA", "IEEE", "ERC", "EIP", "BIP", "JDK", "JAVA", "PHP", "NET", "IOS", "RHEL", "GPT",
-    "COVID", "PR", "RC", "ADR", "SPEC", "PATCH", "PHASE", "STEP", "WIP", "NODE", "WCAG", "RUSTSEC",
+    "COVID", "PR", "RC", "ADR", "SPEC", "PATCH", "PHASE", "STEP", "WIP", "NODE", "WCAG", "RUSTSEC", "FY", "OAUTH",
 ];
 const CLOSING: [&str; 9] = ["close", "closes", "closed", "fix", "fixes", "fixed", "resolve", "resolves", "resolved"];
 
@@ -279,9 +279,13 @@ impl<'a> Words<'a> {
         };
         // A long second number is a timestamp that a tool added; a short one makes a version or a date.
         let more_numbers = self.0.get(at + 1).is_some_and(|next| is_digits(next.text) && next.text.len() < 8);
-        let quantity = next.is_some_and(|next| {
-            next.is_any(&UNITS) || ((number < 10 || ROUND.contains(&number)) && next.is_any(&COUNTED))
-        });
+        // `18-to-20`: from one version to another.
+        let is_range = next.is_some_and(|next| next.is_any(&["to"]))
+            && self.next(at + 1).is_some_and(|last| is_digits(last.text.trim_start_matches('v')));
+        let quantity = is_range
+            || next.is_some_and(|next| {
+                next.is_any(&UNITS) || ((number < 10 || ROUND.contains(&number)) && next.is_any(&COUNTED))
+            });
         let status =
             STATUS_CODES.contains(&number) && next.map_or(word.before != '/', |next| next.is_any(&STATUS_WORDS));
         (placed && !more_numbers && !quantity && !status && !is_year(number) && !self.is_version(at)).then_some(number)
@@ -341,6 +345,8 @@ mod tests {
             "fix/2026/03/01",
             "001-spec",
             "fix-2",
+            "upgrade/18-to-20",
+            "feat/FY-2027",
             "feature/2fa",
             "",
             "#",

@@ -115,3 +115,13 @@ fn input_past_a_limit_is_refused_by_name() {
     repo.write(CONFIG, " ".repeat(2 << 20));
     repo.logs("list").exits(1).says("1 MiB");
 }
+
+#[test]
+fn an_issue_number_that_yaml_would_take_for_a_comment_is_read() {
+    let repo = Repo::new();
+    repo.plant("debug", "d", 0, "issue_number: #42");
+    assert_eq!(repo.ids("--issue 42"), ["d"]);
+    repo.logs("write --type debug --set debug_id=d --set status=resolved").exits(0);
+    assert_eq!(repo.only("").0["issue_number"], 42);
+    assert!(!repo.read(".fractary/logs/debug/d.md").contains("\n#42"));
+}

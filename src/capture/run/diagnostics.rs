@@ -18,8 +18,8 @@ const ONE_LINE: [&str; 4] = [
     r"^(?<file>\S.*?)\((?<line>[0-9]+)(?:,[0-9]+)?\) ?: (?<level>error|warning) (?<message>.+)",
     // tsc --pretty
     r"^(?<file>\S+):(?<line>[0-9]+):[0-9]+ - (?<level>error|warning) (?<message>.+)",
-    // go build and go vet
-    r"^(?:vet: )?(?<file>\S+\.go):(?<line>[0-9]+)(?::[0-9]+)?: (?<message>.+)",
+    // go build and go vet; a Go program's own log lines have no column
+    r"^(?:vet: )?(?<file>\S+\.go):(?<line>[0-9]+):[0-9]+: (?<message>.+)",
 ];
 
 static PATTERNS: LazyLock<Vec<Regex>> =
@@ -41,6 +41,8 @@ pub struct Diagnostics {
     headline: Option<(String, bool)>,
     /// The innermost frame so far of a Python traceback; the message comes last.
     frame: Option<(String, u64)>,
+    /// Where a Rust program panicked; the message is on the next line.
+    panic: Option<String>,
 }
 
 impl Diagnostics {
@@ -62,11 +64,16 @@ impl Diagnostics {
 
     fn line(&mut self, line: &str) {
         let line = &line[..line.floor_char_boundary(LONGEST_LINE)];
+        // Python draws a margin beside the traceback of an exception group.
+        let line = line.trim_start().strip_prefix("| ").filter(|_| line.starts_with("  ")).unwrap_or(line);
         let (headline, text) = (self.headline.take(), line.trim_start());
         if let Some(((message, is_error), place)) = headline.zip(text.strip_prefix("--> ")) {
-            if let [_, number, file] = place.rsplitn(3, ':').collect::<Vec<_>>()[..] {
-                self.add(is_error, file, number, &message);
-            }
+            self.add_at(is_error, place, &message);
+        } else if let Some(place) = self.panic.take() {
+            self.add_at(true, &place, line);
+        } else if let Some((_, place)) = line.strip_prefix("thread '").and_then(|rest| rest.split_once(" panicked at "))
+        {
+            self.panic = place.strip_suffix(':').map(str::to_owned);
         } else if let Some((file, rest)) = text.strip_prefix("File \"").and_then(|rest| rest.split_once("\", line ")) {
             self.frame = rest.split(',').next().and_then(|number| Some((file.to_owned(), number.parse().ok()?)));
         } else if let Some((file, number)) = self.frame.take_if(|_| !line.is_empty() && !line.starts_with(' ')) {
@@ -85,6 +92,13 @@ impl Diagnostics {
                 &found["line"],
                 &found["message"],
             );
+        }
+    }
+
+    /// `place` is `FILE:LINE:COLUMN`.
+    fn add_at(&mut self, is_error: bool, place: &str, message: &str) {
+        if let [_, number, file] = place.rsplitn(3, ':').collect::<Vec<_>>()[..] {
+            self.add(is_error, file, number, message);
         }
     }
 
@@ -115,7 +129,9 @@ mod tests {
         let output = "error[E0425]: cannot find value `x`\n --> src/main.rs:2:5\nwarning: unused import\n  --> src/lib.rs:1:5\nerror: could not compile\n\n\
             a.c:3:1: fatal error: b.h: No such file\na.c:4:2: warning: unused [-Wunused]\nsrc/a.ts(5,7): error TS2322: Wrong type.\n\
             src/b.ts:6:1 - error TS1005: ';' expected.\n./main.go:7:2: undefined: y\n    a_test.go:9: just a note\n12:30:45: error: no file here\n\
-            Traceback (most recent call last):\n  File \"a.py\", line 1, in <module>\n    f()\n  File \"b.py\", line 8, in f\n    1/0\nZeroDivisionError: division by zero\n";
+            Traceback (most recent call last):\n  File \"a.py\", line 1, in <module>\n    f()\n  File \"b.py\", line 8, in f\n    1/0\nZeroDivisionError: division by zero\n\
+            main.go:25: listening on :80\nthread 't' (12) panicked at t.rs:2:16:\nassertion failed\n  \
+            + Exception Group Traceback (most recent call last):\n  |   File \"g.py\", line 3, in <module>\n  |     raise\n  | ExceptionGroup: g\n";
         for size in [1, 7, output.len()] {
             let mut found = Diagnostics::default();
             output.as_bytes().chunks(size).for_each(|chunk| found.push(std::str::from_utf8(chunk).unwrap()));
@@ -124,10 +140,11 @@ mod tests {
             };
             assert_eq!(
                 places(&found.errors),
-                ["src/main.rs:2", "a.c:3", "src/a.ts:5", "src/b.ts:6", "./main.go:7", "b.py:8"]
+                ["src/main.rs:2", "a.c:3", "src/a.ts:5", "src/b.ts:6", "./main.go:7", "b.py:8", "t.rs:2", "g.py:3"]
             );
             assert_eq!(places(&found.warnings), ["src/lib.rs:1", "a.c:4"]);
-            assert_eq!(found.errors[5].message, "ZeroDivisionError: division by zero");
+            let messages: Vec<_> = found.errors[5..].iter().map(|found| &found.message).collect();
+            assert_eq!(messages, ["ZeroDivisionError: division by zero", "assertion failed", "ExceptionGroup: g"]);
         }
     }
 }

@@ -51,6 +51,10 @@ fn parse_any(text: &str) -> Result<Map> {
         Value::Null => Map::new(),
         _ => return Err(Error::new("the frontmatter is not a list of `key: value` lines")),
     };
+    for (key, value) in fields.iter_mut().filter(|(_, value)| value.is_null()) {
+        *value =
+            text.lines().find_map(|line| bare_issue(line).filter(|(own, _)| own == key)).map(|(_, issue)| issue).into();
+    }
     // `1234e56` is a commit and `1.10` a version, so such fields are read again as they were spelt.
     let misread =
         |value: &Value| value.is_number() || value.as_array().is_some_and(|items| items.iter().any(Value::is_number));
@@ -66,6 +70,14 @@ fn parse_any(text: &str) -> Result<Map> {
         fields.extend(spelt.unwrap_or_default());
     }
     Ok(fields)
+}
+
+/// The key and the value of a line such as `issue: #42`, which to YAML is a key and a comment.
+pub(super) fn bare_issue(line: &str) -> Option<(&str, &str)> {
+    let (key, value) = line.split_once(':').map(|(key, value)| (key, value.trim()))?;
+    let is_number = value.strip_prefix('#').is_some_and(|number| number.parse::<u64>().is_ok());
+    (is_number && super::info::ISSUE_NAMES.iter().any(|name| crate::base::text::same_name(key, name)))
+        .then_some((key, value))
 }
 
 fn is_text(key: &str) -> bool {

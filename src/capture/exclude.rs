@@ -6,8 +6,12 @@ use std::path::{Path, PathBuf};
 use gix_glob::Pattern;
 use gix_glob::pattern::{Case, Mode};
 
+use crate::base::process::Process;
 use crate::base::{fs, path, text};
 use crate::workspace::Workspace;
+
+/// Every line that is read is searched for in all output.
+const FILES_IN_A_FOLDER: usize = 100;
 
 pub struct Exclude {
     patterns: Vec<Pattern>,
@@ -39,8 +43,19 @@ impl Exclude {
 
     /// The output without what a search or a diff printed of excluded files.
     pub fn public_lines<'a>(&'a self, output: &'a str) -> impl Iterator<Item = &'a str> {
-        let mut in_private_diff = false;
+        let (mut in_private_diff, mut under_private_name) = (false, false);
         output.lines().filter(move |line| {
+            // A file's name on a line of its own, and then its lines, each with its number.
+            let numbered = line
+                .trim_start_matches('L')
+                .split_once([':', '-'])
+                .is_some_and(|(number, _)| number.parse::<u32>().is_ok());
+            if under_private_name && (numbered || *line == "--") {
+                return false;
+            }
+            let name = line.trim_start_matches("File: ");
+            under_private_name =
+                !name.contains([' ', ':']) && name.contains(['.', '/']) && self.matches(Path::new(name));
             if let Some(files) = line.strip_prefix("diff --") {
                 in_private_diff = files
                     .split(' ')
@@ -55,40 +70,53 @@ impl Exclude {
         })
     }
 
-    /// The lines of the excluded files that a command is likely to print: those it names, those
-    /// beside it or at the top of the worktree, and those that are tracked.
+    /// The lines of the excluded files in this worktree, and of any others that the command names.
     pub fn lines_near(&self, workspace: &Workspace, command: &str) -> Vec<String> {
+        let named = words(command).map(|word| workspace.typed(word));
+        // A folder that git ignores is looked into only when the command leads there.
+        let folders = named.clone().filter(|path| path.starts_with(&self.worktree));
+        let folders: BTreeSet<_> = folders.flat_map(|path| [fs::parent(&path).to_owned(), path]).collect();
+        let beside = folders.iter().chain([&workspace.env.cwd]).filter_map(|dir| std::fs::read_dir(dir).ok());
+        let near = named.chain(beside.flatten().flatten().map(|entry| entry.path())).filter(|file| self.matches(file));
+        lines_of(near.chain(self.files_in(workspace, &self.worktree)))
+    }
+
+    pub fn lines_in<'p>(&self, workspace: &Workspace, worktrees: impl Iterator<Item = &'p Path>) -> Vec<String> {
+        lines_of(worktrees.flat_map(|root| self.files_in(workspace, root)))
+    }
+
+    /// Tracked or not, but none from a folder that git ignores, such as `node_modules`, unless
+    /// that folder is excluded itself.
+    fn files_in(&self, workspace: &Workspace, root: &Path) -> Vec<PathBuf> {
         if self.patterns.is_empty() {
             return Vec::new();
         }
-        let named = words(command).map(|word| workspace.typed(word));
-        let folders: BTreeSet<_> = named
-            .clone()
-            .filter(|path| path.starts_with(&self.worktree))
-            .flat_map(|path| [fs::parent(&path).to_owned(), path])
-            .collect();
-        let beside = folders
-            .iter()
-            .chain([&self.worktree, &workspace.env.cwd])
-            .filter_map(|dir| std::fs::read_dir(dir).ok())
-            .flatten()
-            .flatten();
-        let tracked = workspace
-            .repo
-            .tracked(&self.worktree, ".")
-            .unwrap_or_default()
-            .into_iter()
-            .map(|name| self.worktree.join(name));
-        let files: BTreeSet<_> = named
-            .chain(beside.map(|entry| entry.path()))
-            .chain(tracked)
-            .filter(|file| self.matches(file) && file.is_file())
-            .collect();
-        let contents = files.iter().filter_map(|file| fs::read(file, 1 << 20).ok().flatten());
-        contents
-            .flat_map(|bytes| text::decode(&bytes).text.lines().map(|line| line.trim().to_owned()).collect::<Vec<_>>())
-            .collect()
+        let list = |args: &[&str]| {
+            let mut git = Process::from(workspace.env.command_outside_hook("git"));
+            git.current_dir(root).env("GIT_NO_LAZY_FETCH", "1").env("GIT_OPTIONAL_LOCKS", "0").args(args);
+            git.text().unwrap_or_default()
+        };
+        let tracked = list(&["ls-files", "-z"]);
+        let status = list(&["status", "--porcelain", "-z", "--no-renames", "--ignored=matching", "-uall"]);
+        let others = status.split('\0').filter_map(|line| line.strip_prefix("?? ").or(line.strip_prefix("!! ")));
+        // A folder's name ends in a slash, and stands for a file in it.
+        let is_excluded = |name: &&str| match name.ends_with('/') {
+            true => self.matches(&Path::new(name).join("file")),
+            false => self.matches(Path::new(name)),
+        };
+        let names = tracked.split_terminator('\0').chain(others).filter(is_excluded);
+        // `.env*` also matches a Python environment of that name, whose lines are ordinary code.
+        let names = names.filter(|name| !root.join(name).join("pyvenv.cfg").exists());
+        let below = |name| walkdir::WalkDir::new(root.join(name)).into_iter().flatten().take(FILES_IN_A_FOLDER);
+        names.flat_map(below).map(walkdir::DirEntry::into_path).collect()
     }
+}
+
+fn lines_of(files: impl Iterator<Item = PathBuf>) -> Vec<String> {
+    let files: BTreeSet<_> = files.filter(|file| file.is_file()).collect();
+    let lines =
+        |bytes: Vec<u8>| text::decode(&bytes).text.lines().map(|line| line.trim().to_owned()).collect::<Vec<_>>();
+    files.iter().filter_map(|file| fs::read(file, 1 << 20).ok().flatten()).flat_map(lines).collect()
 }
 
 /// The words of a command line that could be paths.

@@ -194,6 +194,44 @@ fn each_agent_is_found_in_its_own_folder_and_linked_only_to_its_own_commits() {
 }
 
 #[test]
+fn a_commit_is_linked_where_the_agent_made_it_and_only_there() {
+    let repo = Repo::new();
+    repo.sh("git worktree add -q ../side && git init -q ../other && ln -s repo ../link");
+    let (side, shell) = (repo.at("../side"), |command: &str| json!({"command": command}));
+    // Each call runs from minute 3 to minute 4.
+    let [first, second, third, aside] =
+        [(&repo, "a"), (&repo, "b"), (&repo, "c"), (&side, "a")].map(|(repo, file)| commit_at(repo, 3, file));
+    let cases = [
+        (".", "Bash", shell("git commit -qam A && git commit -qam B"), String::new(), json!([first, second])),
+        (".", "Bash", shell("git commit -am C"), format!("[main {}] C", &third[..7]), json!([third])),
+        (".", "Bash", shell("cd ../other && git commit -qam A"), String::new(), Value::Null),
+        (".", "Bash", shell("git -C ../side commit -qam A"), String::new(), json!([aside])),
+        (".", "Write", json!({"file_path": repo.root().join("side/a")}), String::new(), json!([aside])),
+        ("link", "Write", json!({"file_path": repo.root().join("link/b")}), String::new(), json!([second])),
+    ];
+    for (number, (cwd, tool, input, output, commits)) in cases.into_iter().enumerate() {
+        let cwd = if cwd == "." { repo.dir.clone() } else { repo.root().join(cwd) };
+        let id = ID.replace("555555555555", &format!("{number:012}"));
+        let talk = Claude::new(&repo, &id).with("cwd", json!(cwd)).says("Go", "Yes").uses(tool, input.clone(), &output);
+        import(&repo, "t", talk.text()).exits(0);
+        assert_eq!(repo.show(&id).0["commits"], commits, "{input}");
+    }
+
+    // A slow hook: the call returns before the commit is made, and a later one fetches the rest.
+    let item = |minute, kind: &str, id: &str, key: &str, text: &str| json!({"timestamp": at(minute), "type": "response_item", "payload": {"type": kind, "name": "exec", "call_id": id, key: text}});
+    let mut records = codex(&repo.dir, ID)[..4].to_vec();
+    records.extend([
+        item(20, "function_call", "1", "arguments", r#"{"cmd": "git commit -qam Slow", "workdir": "../side"}"#),
+        item(20, "function_call_output", "1", "output", "Wall time: 1\nProcess running with session ID 7\nOutput:\n"),
+        item(21, "function_call", "2", "arguments", r#"{"session_id": 7}"#),
+        item(26, "function_call_output", "2", "output", "Wall time: 1\nProcess exited with code 0\nOutput:\n"),
+    ]);
+    let slow = commit_at(&side, 25, "z");
+    import(&repo, "c", lines(&records)).exits(0);
+    assert_eq!(repo.show(ID).0["commits"], json!([slow]));
+}
+
+#[test]
 fn gemini_is_found_by_the_hash_of_a_subfolder() {
     let repo = Repo::new();
     repo.write("../home/.gemini/tmp/x/chats/session-1.jsonl", lines(&gemini(&repo.at("web/app").dir)));
@@ -462,6 +500,8 @@ fn corpus_transcripts_all_import_with_the_expected_tokens() {
 fn an_excluded_file_stays_out_however_it_is_printed_and_whenever_it_is_named() {
     let repo = Repo::new();
     let shell = |command: &str| json!({"command": command});
+    repo.sh("git worktree add -q ../side && mkdir -p api ../side/web && echo .env.local >> .git/info/exclude");
+    repo.sh("echo A_COLOUR=private > api/.env.local && echo B_COLOUR=private > ../side/web/a.pem");
     let talk = Claude::new(&repo, ID)
         .says("Implement this:\n\n# The plan", "Yes")
         .uses("Bash", shell("git show HEAD:.env"), "COLOUR=private")
@@ -471,11 +511,15 @@ fn an_excluded_file_stays_out_however_it_is_printed_and_whenever_it_is_named() {
             "diff --git a/.env b/.env\n+COLOUR=private\ndiff --git a/x b/x\n+public",
         )
         .uses("Bash", shell("grep -r -A1 X ."), "./.env-COLOUR=private")
+        .uses("Bash", shell("grep -rh COLOUR api ../side"), "A_COLOUR=private\nB_COLOUR=private")
+        .uses("Bash", shell("rg --heading -n C"), "gone/.env\n1:COLOUR=private\n\nx\n1:COLOUR=shown")
+        .uses("Grep", json!({"pattern": "C"}), "File: gone/.env\nL1: COLOUR=private")
         .uses("mcp__files__read", json!({"filePath": "app/.env"}), "COLOUR=private")
         .uses("Bash", shell("cat notes"), "a second thought that is rather longer than the words that replace it");
     import(&repo, "t", talk.text()).exits(0).says("Implement this: The plan");
     assert!(log(&repo).contains("+public") && log(&repo).contains("`cd app ⏎ git diff`"), "{}", log(&repo));
-    repo.configure(json!({"capture": {"exclude": [".env*", "notes"]}}));
+    assert!(log(&repo).contains("COLOUR=shown") && !log(&repo).contains("COLOUR=private"), "{}", log(&repo));
+    repo.configure(json!({"capture": {"exclude": [".env*", "*.pem", "notes"]}}));
     import(&repo, "t", talk.text()).exits(0);
 
     let item = |kind: &str, id: &str, key: &str, text: &str| json!({"type": "response_item", "payload": {"type": kind, "name": "exec", "call_id": id, key: text}});

@@ -93,5 +93,8 @@ fn the_contents_of_excluded_files_stay_out() {
     }
     repo.logs("run -- cat .env private/plan.txt .env.example").exits(0).says("the whole plan");
     assert!(repo.only("").1.contains("[REDACTED:SECRET]\n[REDACTED:SECRET]\nSHOWN=anyway"));
+    repo.sh("echo private/ > .gitignore && mkdir -p a/b && echo ZONE=far-away > a/b/.env");
+    repo.logs("run --type debug -- grep -rh -e whole -e ZONE . --exclude-dir=.git").exits(0).says("far-away");
+    assert_eq!(["whole plan", "far-away"].map(|text| repo.files_with(text, &[".fractary"]).len()), [0, 0]);
     repo.at("private").logs("write --type build --title x --body-file plan.txt").exits(1).says("capture.exclude");
 }

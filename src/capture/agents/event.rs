@@ -57,6 +57,8 @@ pub struct Call {
     pub id: String,
     pub tool: String,
     pub command: Option<String>,
+    /// Where the command runs, if not in the conversation's directory.
+    pub dir: Option<String>,
     pub paths: Vec<String>,
     /// Whether it changes `paths`.
     pub edits: bool,
@@ -95,6 +97,7 @@ impl Call {
             id: id.to_owned(),
             tool: tool.to_owned(),
             command,
+            dir: first(&["workdir", "working_directory", "directory", "dir_path"]),
             paths,
             edits: editors.contains(&tool),
             about,

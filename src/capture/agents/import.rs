@@ -107,11 +107,13 @@ impl Importer<'_> {
 
         let (types, exclude) = (Types::new(workspace), Exclude::new(workspace));
         let writer = Writer::new(workspace, &types, session::TYPE)?;
-        let redactor = writer.redactor.with_lines(exclude.lines_near(workspace, ""))?;
+        let redactor =
+            writer.redactor.with_lines(exclude.lines_in(workspace, worktrees.roots.iter().map(AsRef::as_ref)))?;
         let renderer = Renderer {
             redactor: &redactor,
             exclude: &exclude,
             worktrees: &worktrees,
+            home: workspace.env.home(),
             detail: workspace.config.capture.transcripts,
             rules: ledger::key(&format!("{:?}", workspace.config.capture)),
         };
@@ -244,7 +246,7 @@ impl Importer<'_> {
         for issue in named.iter().filter_map(|(_, issue)| issue.as_ref()).chain(&ledger.issues) {
             issues.extend((!issues.contains(&issue)).then_some(issue));
         }
-        let files: BTreeSet<_> = ledger.edits.values().flat_map(|(_, files)| files).collect();
+        let files: BTreeSet<_> = ledger.edits.values().flat_map(|edit| &edit.files).collect();
         let commits = history.current(ledger)?;
         let made = commits
             .iter()

@@ -47,11 +47,30 @@ pub struct Cursor {
     /// Of the bytes around the start and before `offset`: if it differs, the file was rewritten.
     pub print: String,
     pub time: Option<Time>,
-    /// Below the worktree.
+    /// From where the agent started, or else from `~` or the root.
     pub cwd: String,
     pub aside: bool,
     /// How often each text without an id has come up.
     pub repeats: BTreeMap<Key, u32>,
+}
+
+/// A call that changes files. Worktrees are named by the hashes of their paths.
+#[derive(Serialize, Deserialize)]
+pub struct Edit {
+    pub time: Option<Time>,
+    pub worktree: Option<Key>,
+    pub files: Vec<String>,
+}
+
+/// A call that runs `git commit`.
+#[derive(Serialize, Deserialize)]
+pub struct CommitCall {
+    pub start: Time,
+    pub end: Option<Time>,
+    /// One for each commit; `None` for one in another repository.
+    pub worktrees: Vec<Option<Key>>,
+    /// The short ids in its output.
+    pub printed: BTreeSet<String>,
 }
 
 #[derive(Default, Serialize, Deserialize)]
@@ -79,15 +98,11 @@ pub struct Ledger {
     pub spawned_by: BTreeMap<Key, Key>,
     /// Calls that touched an excluded file, whose results are withheld.
     pub withheld: BTreeSet<Key>,
-    /// For each call that edits: when, and which files.
-    pub edits: BTreeMap<Key, (Option<Time>, Vec<String>)>,
+    pub edits: BTreeMap<Key, Edit>,
     pub commands: Vec<String>,
-    /// For each call that runs `git commit`: when it began and, once known, ended.
-    pub commit_calls: BTreeMap<Key, (Time, Option<Time>)>,
-    /// Short ids that those calls printed.
-    pub printed_commits: BTreeSet<String>,
-    /// The hashes of the worktrees that it worked in.
-    pub worktrees: BTreeSet<Key>,
+    pub commit_calls: BTreeMap<Key, CommitCall>,
+    /// For a process that one of those left running, and for each call that reads from it: that one.
+    pub polls: BTreeMap<Key, Key>,
     /// The commits that it made, by their first ids; and the issues of their sessions.
     pub made: Vec<String>,
     pub issues: Vec<Issue>,

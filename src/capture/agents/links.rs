@@ -1,9 +1,9 @@
-//! Which commits a conversation made. Being recent is not enough: the commit must have been made in
-//! its worktree, and be one that it ran itself or the first to take in a file that it edited.
+//! Which commits a conversation made. Being recent is not enough: the commit must be one that it ran
+//! itself, or the first to take in a file that it edited, in the worktree where it did so.
 
 use std::collections::{BTreeSet, HashMap};
 
-use super::ledger::{Key, Ledger, key};
+use super::ledger::{CommitCall, Edit, Key, Ledger, key};
 use super::sources::Worktrees;
 use crate::base::error::Result;
 use crate::base::process::Process;
@@ -22,6 +22,8 @@ const COMMIT_SECONDS: i64 = 120;
 struct Made {
     id: String,
     time: i64,
+    /// Its place in the reflog, which orders the commits of one second.
+    order: usize,
     files: BTreeSet<String>,
 }
 
@@ -63,17 +65,50 @@ impl<'a> History<'a> {
                 "HEAD",
                 "--",
             ]);
-            let made = |record: &str| {
+            let made = |(order, record): (usize, &str)| {
                 let mut parts = record.split('\0').map(|part| part.trim_start_matches('\n'));
                 let (id, time) = parts.next()?.split_once(' ')?;
-                Some(Made { id: id.to_owned(), time: time.parse().ok()?, files: parts.map(str::to_owned).collect() })
+                Some(Made {
+                    id: id.to_owned(),
+                    time: time.parse().ok()?,
+                    order,
+                    files: parts.map(str::to_owned).collect(),
+                })
             };
             // An unborn branch has no reflog.
             self.made.insert(
                 key(&root.to_string_lossy()),
-                git.text().unwrap_or_default().rsplit('\x01').filter_map(made).collect(),
+                git.text().unwrap_or_default().rsplit('\x01').enumerate().filter_map(made).collect(),
             );
         }
+    }
+
+    fn between(&self, worktree: Option<Key>, from: i64, to: i64) -> impl Iterator<Item = &Made> {
+        let made = worktree.and_then(|worktree| self.made.get(&worktree));
+        made.into_iter().flatten().filter(move |made| (from..=to).contains(&made.time))
+    }
+
+    /// The first commit of each file after the edit.
+    fn taking_in(&self, edit: &Edit) -> Vec<&Made> {
+        let Some(time) = edit.time.map(|time| time.timestamp()) else { return Vec::new() };
+        let first =
+            |file| self.between(edit.worktree, time, time + REACH_SECONDS).find(|made| made.files.contains(file));
+        edit.files.iter().filter_map(first).collect()
+    }
+
+    /// What the call printed; and if that is not all of its commits, those made while it ran.
+    fn made_by(&self, call: &CommitCall) -> Vec<&Made> {
+        let is_printed = |made: &&Made| call.printed.iter().any(|short| made.id.starts_with(short));
+        let mut found: Vec<_> = self.made.values().flatten().filter(is_printed).collect();
+        if call.printed.len() < call.worktrees.len() {
+            let start = call.start.timestamp();
+            let end = call.end.map_or(start + COMMIT_SECONDS, |end| end.timestamp());
+            for worktree in call.worktrees.iter().collect::<BTreeSet<_>>() {
+                let count = call.worktrees.iter().filter(|own| *own == worktree).count();
+                found.extend(self.between(*worktree, start, end).take(count));
+            }
+        }
+        found
     }
 
     /// Adds newly found commits to the ledger, with the branch and issues of their sessions.
@@ -83,30 +118,9 @@ impl<'a> History<'a> {
             return;
         };
         self.reach_back(start);
-        let mut found = BTreeSet::new();
-        for made in ledger.worktrees.iter().filter_map(|worktree| self.made.get(worktree)) {
-            let first = |from: i64, to: i64, test: &dyn Fn(&Made) -> bool| {
-                made.iter()
-                    .enumerate()
-                    .find(|(_, commit)| (from..=to).contains(&commit.time) && test(commit))
-                    .map(|(at, _)| at)
-            };
-            let edits = ledger.edits.values().filter_map(|(time, files)| Some((time.as_ref()?.timestamp(), files)));
-            let by_edit = edits.flat_map(|(time, files)| {
-                files
-                    .iter()
-                    .filter_map(move |file| first(time, time + REACH_SECONDS, &|commit| commit.files.contains(file)))
-            });
-            let calls = ledger.commit_calls.values().map(|(start, end)| {
-                (start.timestamp(), end.map_or(start.timestamp() + COMMIT_SECONDS, |end| end.timestamp()))
-            });
-            let by_call = calls.filter_map(|(start, end)| first(start, end, &|_| true));
-            let by_output = ledger
-                .printed_commits
-                .iter()
-                .filter_map(|short| first(0, i64::MAX, &|commit| commit.id.starts_with(short)));
-            found.extend(by_edit.chain(by_call).chain(by_output).map(|at| (made[at].time, at, &made[at].id)));
-        }
+        let by_edit = ledger.edits.values().flat_map(|edit| self.taking_in(edit));
+        let by_call = ledger.commit_calls.values().flat_map(|call| self.made_by(call));
+        let found: BTreeSet<_> = by_edit.chain(by_call).map(|made| (made.time, made.order, &made.id)).collect();
         for (.., id) in found {
             if !ledger.made.contains(id) {
                 ledger.made.push(id.clone());

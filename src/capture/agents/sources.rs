@@ -135,12 +135,17 @@ impl Worktrees {
         self.by_hash.get_or_init(list).get(wanted).cloned()
     }
 
-    /// The directory that the agent started in, if that is ours and not a repository inside ours.
+    /// As [`Worktrees::holding`], unless `path` is in a repository inside ours.
+    pub fn owning(&self, path: &Path) -> Option<&PathBuf> {
+        let root = self.holding(path)?;
+        (!path.ancestors().take_while(|dir| dir != root).any(|dir| dir.join(".git").exists())).then_some(root)
+    }
+
+    /// The directory that the agent started in, if that is ours.
     pub fn directory_of(&self, header: &Header) -> Option<PathBuf> {
         let named = header.cwd.as_deref().filter(|cwd| cwd.is_absolute()).map(path::resolve);
         let cwd = named.or_else(|| self.folder_with_hash(header.cwd_hash.as_deref()?))?;
-        let root = self.holding(&cwd)?;
-        (!cwd.ancestors().take_while(|dir| dir != root).any(|dir| dir.join(".git").exists())).then_some(cwd)
+        self.owning(&cwd).is_some().then_some(cwd)
     }
 }
 

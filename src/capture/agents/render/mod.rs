@@ -1,11 +1,12 @@
 //! Takes a source's new events into the ledger: each is redacted, then cut, then rendered, once.
 
+mod commits;
 mod tools;
 
 use std::collections::HashMap;
 use std::fs::File;
 use std::io::{BufWriter, Read, Seek, SeekFrom, Write};
-use std::path::{Path, PathBuf};
+use std::path::{Component, Path, PathBuf};
 use std::sync::mpsc::SyncSender;
 
 use super::event::Event;
@@ -13,7 +14,7 @@ use super::ledger::{Cursor, Item, Key, Kind, Ledger, key};
 use super::records::Records;
 use super::sources::{Source, Worktrees};
 use crate::base::error::{Context, Result};
-use crate::base::{fs, hash, text};
+use crate::base::{fs, hash, path, text};
 use crate::capture::exclude::Exclude;
 use crate::config::Detail;
 use crate::log::markdown;
@@ -29,6 +30,7 @@ pub struct Renderer<'a> {
     pub redactor: &'a Redactor,
     pub exclude: &'a Exclude,
     pub worktrees: &'a Worktrees,
+    pub home: Option<&'a str>,
     pub detail: Detail,
     pub rules: Key,
 }
@@ -76,7 +78,6 @@ impl Renderer<'_> {
             blocks: BufWriter::with_capacity(1 << 16, blocks),
             ledger,
         };
-        pass.enter(&pass.start.join(&pass.cursor.cwd));
         let (offset, (sender, batches)) = (pass.cursor.offset, std::sync::mpsc::sync_channel(2));
         // Parsing and rendering take about as long as each other, so each gets a thread.
         let (mut read, mut taken) = (None, Ok(()));
@@ -144,8 +145,23 @@ impl Pass<'_> {
         self.line(&self.safe(command.trim(), 400).replace('\n', " ⏎ "), 200)
     }
 
-    fn enter(&mut self, cwd: &Path) {
-        self.ledger.worktrees.extend(self.with.worktrees.holding(cwd).map(|root| key(&root.to_string_lossy())));
+    /// The whole path, spelt as the worktrees are if it leads into one.
+    fn locate(&self, named: &Path) -> PathBuf {
+        let expanded = |path: &Path| match (path.strip_prefix("~"), self.with.home) {
+            (Ok(rest), Some(home)) => Path::new(home).join(rest),
+            _ => path.to_owned(),
+        };
+        let whole = self.start.join(expanded(Path::new(&self.cursor.cwd))).join(expanded(named));
+        let is_ours = |path: &PathBuf| self.with.worktrees.holding(path).is_some();
+        let whole: PathBuf = whole.components().collect();
+        if is_ours(&whole) && !whole.components().any(|part| part == Component::ParentDir) {
+            return whole;
+        }
+        Some(path::resolve(&whole)).filter(|real| is_ours(real) || is_ours(&whole)).unwrap_or(whole)
+    }
+
+    fn worktree_of(&self, path: &Path) -> Option<Key> {
+        self.with.worktrees.owning(path).map(|root| key(&root.to_string_lossy()))
     }
 
     fn take(&mut self, event: Event, source: &Source) -> Result<()> {
@@ -160,7 +176,6 @@ impl Pass<'_> {
                     Path::new(&cwd).strip_prefix(&self.start).map_or(cwd.as_str().into(), Path::to_string_lossy);
                 if relative != self.cursor.cwd {
                     self.cursor.cwd = self.with.redactor.redact(&relative).into_owned();
-                    self.enter(Path::new(&cwd));
                 }
             }
             Event::Branch(name) if !["", "HEAD"].contains(&name.as_str()) && !self.ledger.branches.contains(&name) => {
@@ -185,10 +200,10 @@ impl Pass<'_> {
             Event::Call(call) => self.call(call, source)?,
             Event::Result { call, mut text, failed, subagent, process } => {
                 let call = key(&format!("call {call}"));
+                self.note_commit_output(call, &text, process.as_deref());
                 if let Some(process) = process {
-                    self.ledger
-                        .withheld
-                        .extend(self.ledger.withheld.contains(&call).then(|| key(&format!("process {process}"))));
+                    let is_withheld = self.ledger.withheld.contains(&call);
+                    self.ledger.withheld.extend(is_withheld.then(|| commits::process_key(&process)));
                     text = format!("(process {process} is still running)\n{text}");
                 }
                 self.result(call, &text, failed, subagent)?

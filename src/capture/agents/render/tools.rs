@@ -2,11 +2,12 @@
 
 use std::path::{Path, PathBuf};
 
+use super::commits::process_key;
 use super::{LONGEST_TEXT, Pass};
 use crate::base::error::Result;
 use crate::base::text;
 use crate::capture::agents::event::Call;
-use crate::capture::agents::ledger::{Key, Kind, key};
+use crate::capture::agents::ledger::{Edit, Key, Kind, key};
 use crate::capture::agents::sources::Source;
 use crate::capture::exclude;
 use crate::config::Detail;
@@ -19,8 +20,7 @@ const LISTED_COMMANDS: usize = 100;
 impl Pass<'_> {
     /// From the top of its worktree, or else from where the agent started.
     fn shown(&self, path: &str) -> PathBuf {
-        let path = self.start.join(&self.cursor.cwd).join(path);
-        let path: PathBuf = path.components().collect();
+        let path = self.locate(Path::new(path));
         path.strip_prefix(self.with.worktrees.holding(&path).unwrap_or(&self.start)).unwrap_or(&path).to_owned()
     }
 
@@ -36,23 +36,26 @@ impl Pass<'_> {
             exclude.matches(Path::new(word)) || (word.contains(['.', '/']) && exclude.matches(&self.shown(word)))
         };
         let process = call.process.as_ref().map(|process| format!("process {process}"));
-        let private_process = process.as_ref().is_some_and(|process| self.ledger.withheld.contains(&key(process)));
+        let private_process =
+            call.process.as_deref().is_some_and(|name| self.ledger.withheld.contains(&process_key(name)));
         let private_command = call
             .command
             .as_deref()
             .is_some_and(|command| exclude::words(command).flat_map(|word| word.split(':')).any(is_private));
-        if private_command || private_process || paths.iter().any(|path| self.with.exclude.matches(path)) {
+        // A link may have an excluded name, or lead to one.
+        let private_path =
+            call.paths.iter().map(Path::new).chain(paths.iter().map(AsRef::as_ref)).any(|path| exclude.matches(path));
+        if private_command || private_process || private_path {
             self.ledger.withheld.insert(own);
         }
         let paths: Vec<_> = paths.iter().map(|path| self.line(&crate::base::path::slashed(path), 500)).collect();
         // It cannot have happened after the file was last written, whatever the record's clock says.
         let time = self.cursor.time.map(|time| time.min(source.modified));
         if call.edits {
-            self.ledger.edits.insert(own, (time, paths.clone()));
+            let worktree = call.paths.first().and_then(|path| self.worktree_of(&self.locate(Path::new(path))));
+            self.ledger.edits.insert(own, Edit { time, worktree, files: paths.clone() });
         }
-        if let Some(time) = time.filter(|_| call.command.as_deref().is_some_and(runs_git_commit)) {
-            self.ledger.commit_calls.entry(own).or_insert((time, None));
-        }
+        self.note_commits(own, &call, time);
         if self.with.detail == Detail::Prompts {
             return Ok(());
         }
@@ -91,18 +94,6 @@ impl Pass<'_> {
         if failed {
             self.ledger.edits.remove(&call);
         }
-        if let Some((_, end)) = self.ledger.commit_calls.get_mut(&call) {
-            *end = self.cursor.time;
-            // As in `[main 1a2b3c4] Subject`.
-            let printed = text.lines().filter_map(|line| {
-                line.trim_start_matches("Output: ").strip_prefix('[')?.split_once("] ")?.0.rsplit(' ').next()
-            });
-            self.ledger.printed_commits.extend(
-                printed
-                    .filter(|id| (7..=64).contains(&id.len()) && id.bytes().all(|digit| digit.is_ascii_hexdigit()))
-                    .map(str::to_owned),
-            );
-        }
         let text = text.trim_matches('\n');
         if self.with.detail == Detail::Prompts || text.trim().is_empty() {
             return Ok(());
@@ -127,11 +118,4 @@ impl Pass<'_> {
             ),
         )
     }
-}
-
-fn runs_git_commit(command: &str) -> bool {
-    command.split(['&', ';', '|', '\n']).any(|part| {
-        let mut words = part.split_whitespace().skip_while(|word| *word != "git").skip(1);
-        words.find(|word| !word.starts_with('-') && !word.contains(['=', '/', '.'])) == Some("commit")
-    })
 }

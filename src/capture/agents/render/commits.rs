@@ -1,0 +1,91 @@
+//! Notes when and where the agent ran `git commit`, and what that printed.
+
+use std::path::{Path, PathBuf};
+
+use super::Pass;
+use crate::base::time::Time;
+use crate::capture::agents::event::Call;
+use crate::capture::agents::ledger::{CommitCall, Key, key};
+
+impl Pass<'_> {
+    pub(super) fn note_commits(&mut self, own: Key, call: &Call, time: Option<Time>) {
+        let polled = call.process.as_ref().and_then(|process| self.ledger.polls.get(&process_key(process)).copied());
+        self.ledger.polls.extend(polled.map(|first| (own, first)));
+        let dirs = call.command.as_deref().map(commit_dirs).unwrap_or_default();
+        let (Some(start), false) = (time, dirs.is_empty()) else { return };
+        let from = Path::new(call.dir.as_deref().unwrap_or_default());
+        let worktrees = dirs.iter().map(|dir| self.worktree_of(&self.locate(&joined(from, dir)))).collect();
+        self.ledger.commit_calls.entry(own).or_insert(CommitCall { start, end: None, worktrees, printed: [].into() });
+    }
+
+    /// With `process`, the command is still running, and later calls fetch the rest of its output.
+    pub(super) fn note_commit_output(&mut self, call: Key, text: &str, process: Option<&str>) {
+        let first = self.ledger.polls.get(&call).copied().unwrap_or(call);
+        let Some(commits) = self.ledger.commit_calls.get_mut(&first) else {
+            // Its number may have been a commit's before.
+            process.map(|process| self.ledger.polls.remove(&process_key(process)));
+            return;
+        };
+        commits.end = self.cursor.time.filter(|_| process.is_none());
+        self.ledger.polls.extend(process.map(|process| (process_key(process), first)));
+        // As in `[main 1a2b3c4] Subject`.
+        let printed = text.lines().filter_map(|line| {
+            line.trim_start_matches("Output: ").strip_prefix('[')?.split_once("] ")?.0.rsplit(' ').next()
+        });
+        let is_id = |id: &&str| (7..=64).contains(&id.len()) && id.bytes().all(|digit| digit.is_ascii_hexdigit());
+        commits.printed.extend(printed.filter(is_id).map(str::to_owned));
+    }
+}
+
+pub(super) fn process_key(process: &str) -> Key {
+    key(&format!("process {process}"))
+}
+
+fn joined(from: &Path, to: &Path) -> PathBuf {
+    if to.starts_with("~") { to.to_owned() } else { from.join(to) }
+}
+
+/// For each `git commit` in a shell command, the folder that `cd` and `git -C` lead to.
+fn commit_dirs(command: &str) -> Vec<PathBuf> {
+    // One that the shell works out is most often the top of the same repository.
+    let step = |from: &Path, to: &str| match to.trim().trim_matches(['"', '\'']) {
+        to if to.contains(['$', '`']) => from.to_owned(),
+        "-" => PathBuf::new(),
+        to => joined(from, Path::new(to)),
+    };
+    let (mut cwd, mut dirs) = (PathBuf::new(), Vec::new());
+    for part in command.split(['&', ';', '|', '\n']).map(|part| part.trim_start_matches([' ', '\t', '('])) {
+        if let Some(to) = part.strip_prefix("cd ") {
+            cwd = step(&cwd, to.split(" 2>").next().unwrap_or_default());
+            continue;
+        }
+        let (mut words, mut dir) = (part.split_whitespace().skip_while(|word| *word != "git").skip(1), None);
+        while let Some(word) = words.next() {
+            if word == "-C" {
+                dir = words.next().map(|to| step(&cwd, to));
+            } else if !word.starts_with('-') && !word.contains(['=', '/', '.']) {
+                dirs.extend((word == "commit").then(|| dir.unwrap_or_else(|| cwd.clone())));
+                break;
+            }
+        }
+    }
+    dirs
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_commit_is_found_with_its_folder() {
+        for (command, dirs) in [
+            ("git add . && git -c user.name=x commit -qm 'a; b' && git commit --amend", &["", ""][..]),
+            ("cd web && git -C api commit; cd \"/a b\" && git commit", &["web/api", "/a b"]),
+            ("cd a && cd ~/b && git commit", &["~/b"]),
+            ("cd \"$(git rev-parse --show-toplevel)\" && git commit", &[""]),
+            ("git log --grep commit; echo commit", &[]),
+        ] {
+            assert_eq!(commit_dirs(command), dirs.iter().map(PathBuf::from).collect::<Vec<_>>(), "{command}");
+        }
+    }
+}

@@ -169,6 +169,7 @@ fn dispatch(command: Command, env: Env, ui: &mut Ui) -> Exit {
 fn within(env: Env, ui: &mut Ui, command: impl FnOnce(&Workspace, &mut Ui) -> Exit) -> Exit {
     let repo = Repo::discover(&env)?;
     let workspace = Workspace::open(env, repo)?;
+    ui.follow_git(&workspace);
     workspace.config_file.iter().flat_map(|file| file.warnings()).for_each(|warning| ui.warn(warning));
     let result = command(&workspace, ui);
     ui.warnings(&workspace);

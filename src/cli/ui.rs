@@ -69,6 +69,15 @@ impl Ui {
         }
     }
 
+    /// Takes git's `color.ui`, though `NO_COLOR` still wins.
+    pub fn follow_git(&mut self, workspace: &Workspace) {
+        let is_forbidden = workspace.env.get("NO_COLOR").is_some_and(|value| !value.is_empty());
+        if let Some(colour) = workspace.settings.colour().filter(|_| !is_forbidden) {
+            self.colour = colour;
+            if colour { ColorChoice::Always } else { ColorChoice::Never }.write_global();
+        }
+    }
+
     /// `None` when stdout is not a terminal.
     pub fn width(&self) -> Option<usize> {
         let size = terminal_size::terminal_size_of(io::stdout()).map(|(width, _)| usize::from(width.0));

@@ -66,6 +66,15 @@ impl Settings {
         self.values.get(&format!("branch.{branch}.logsissue")).map(|value| value.parse().ok())
     }
 
+    /// Git's `color.ui`, unless it leaves the choice to the terminal.
+    pub fn colour(&self) -> Option<bool> {
+        match self.values.get("color.ui")?.to_ascii_lowercase().as_str() {
+            "always" => Some(true),
+            "never" | "false" | "no" | "off" | "0" => Some(false),
+            _ => None,
+        }
+    }
+
     pub fn remote_url(&self, remote: &str) -> Option<&str> {
         self.values.get(&format!("remote.{remote}.url")).map(String::as_str)
     }

@@ -21,7 +21,7 @@ pub use remote::{rejection, supply_identity, unattended, without_credentials};
 
 /// With any of these set, only the program knows what git itself would see.
 const PROGRAM_ONLY: [&str; 3] = ["GIT_WORK_TREE", "GIT_COMMON_DIR", "GIT_OBJECT_DIRECTORY"];
-const CONFIG_KEYS: &str = r"^(logs\.|branch\..*\.logsissue$|remote\..*\.url$)";
+const CONFIG_KEYS: &str = r"^(logs\.|color\.ui$|branch\..*\.logsissue$|remote\..*\.url$)";
 
 pub struct Repo {
     /// The top of the current worktree.
@@ -146,7 +146,8 @@ impl Repo {
 
     fn config_from_library(&self) -> Option<BTreeMap<String, String>> {
         // git2 does not see `git -c`, so the program is asked when that may name one of our keys.
-        let ours = |value: &str| ["logs", "include"].iter().any(|word| value.to_ascii_lowercase().contains(word));
+        let ours =
+            |value: &str| ["logs", "color", "include"].iter().any(|word| value.to_ascii_lowercase().contains(word));
         let passed = |name: &str| name == "GIT_CONFIG_PARAMETERS" || name.starts_with("GIT_CONFIG_KEY_");
         if self.env.text_vars().any(|(name, value)| passed(name) && ours(value)) {
             return None;
@@ -157,6 +158,7 @@ impl Repo {
             let entry = entry.ok()?;
             let key = String::from_utf8_lossy(entry.name_bytes());
             if key.starts_with("logs.")
+                || key == "color.ui"
                 || key.ends_with(".logsissue")
                 || (key.starts_with("remote.") && key.ends_with(".url"))
             {

@@ -99,6 +99,9 @@ fn on_a_terminal_the_table_fits_and_has_colour_unless_told_not_to() {
         })
     };
     assert!(on_terminal(&repo).contains('\x1b') && !repo.logs("list").stdout.contains('\x1b'));
+    repo.sh("git config color.ui false");
+    assert!(!on_terminal(&repo).contains('\x1b') && repo.sh("git -c color.ui=always logs list").contains('\x1b'));
+    repo.sh("git config color.ui always");
     let table = on_terminal(&repo.with("NO_COLOR", 1));
     let width = |text: &str| unicode_width::UnicodeWidthStr::width(text.trim_end_matches('\r'));
     assert!(

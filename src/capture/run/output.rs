@@ -1,18 +1,23 @@
 //! One output stream on its way into a log: cleaned, then redacted, and only then cut.
 
 use std::collections::VecDeque;
+use std::sync::mpsc::{self, Receiver, SyncSender};
+use std::thread::JoinHandle;
 
 use super::diagnostics::Diagnostics;
+use crate::base::error::{Error, Result};
 use crate::base::text::{self, Cleaner};
 use crate::redact::{Redactor, Stream};
 
 /// Of each stream, this much is kept from the start and as much from the end.
 const KEPT_BYTES: usize = 2 << 20;
+/// Each is one read of the pipe, at most 64 KiB.
+const WAITING_PIECES: usize = 32;
 
+/// Works on a thread of its own, so that the command does not wait while a block is redacted.
 pub struct Capture {
-    cleaner: Cleaner,
-    stream: Stream,
-    kept: Captured,
+    pieces: SyncSender<Vec<u8>>,
+    thread: JoinHandle<Captured>,
 }
 
 pub struct Captured {
@@ -29,24 +34,34 @@ impl Captured {
 
 impl Capture {
     pub fn new(redactor: &Redactor) -> Self {
-        let kept = Captured { text: HeadAndTail::new(KEPT_BYTES), diagnostics: Diagnostics::default() };
-        Self { cleaner: Cleaner::default(), stream: Stream::new(redactor.clone()), kept }
+        let (pieces, waiting) = mpsc::sync_channel(WAITING_PIECES);
+        let stream = Stream::new(redactor.clone());
+        Self { pieces, thread: std::thread::spawn(|| capture(waiting, stream)) }
     }
 
-    pub fn push(&mut self, bytes: &[u8]) {
-        let mut text = String::with_capacity(bytes.len());
-        self.cleaner.push(bytes, &mut text);
-        self.stream.push(&text, &mut |text, _| self.kept.push(text));
+    pub fn push(&self, bytes: &[u8]) {
+        let _ = self.pieces.send(bytes.to_vec());
     }
 
-    pub fn finish(mut self) -> Captured {
-        let mut text = String::new();
-        self.cleaner.finish(&mut text);
-        self.stream.push(&text, &mut |text, _| self.kept.push(text));
-        self.stream.finish(&mut |text, _| self.kept.push(text));
-        self.kept.diagnostics.push("\n");
-        self.kept
+    pub fn finish(self) -> Result<Captured> {
+        drop(self.pieces);
+        self.thread.join().map_err(|_| Error::new("the command's output could not be captured"))
     }
+}
+
+fn capture(pieces: Receiver<Vec<u8>>, mut stream: Stream) -> Captured {
+    let mut kept = Captured { text: HeadAndTail::new(KEPT_BYTES), diagnostics: Diagnostics::default() };
+    let (mut cleaner, mut text) = (Cleaner::default(), String::new());
+    for bytes in pieces {
+        cleaner.push(&bytes, &mut text);
+        stream.push(&text, &mut |text, _| kept.push(text));
+        text.clear();
+    }
+    cleaner.finish(&mut text);
+    stream.push(&text, &mut |text, _| kept.push(text));
+    stream.finish(&mut |text, _| kept.push(text));
+    kept.diagnostics.push("\n");
+    kept
 }
 
 /// The start and the end of a text of any length.

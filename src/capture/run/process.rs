@@ -39,7 +39,7 @@ pub fn execute(mut command: Command, redactor: &Redactor, mut sinks: Sinks) -> R
             } else {
                 (126, cause.to_string())
             };
-            let (message, mut stderr) =
+            let (message, stderr) =
                 (format!("git-logs: {}: {cause}\n", command.get_program().to_string_lossy()), Capture::new(redactor));
             let _ = sinks.stderr.write_all(message.as_bytes());
             stderr.push(message.as_bytes());
@@ -47,8 +47,8 @@ pub fn execute(mut command: Command, redactor: &Redactor, mut sinks: Sinks) -> R
                 exit_code,
                 interrupted: false,
                 duration: start.elapsed(),
-                stdout: Capture::new(redactor).finish(),
-                stderr: stderr.finish(),
+                stdout: Capture::new(redactor).finish()?,
+                stderr: stderr.finish()?,
             });
         }
     };
@@ -97,7 +97,7 @@ impl Pump {
                     Ok(count) => &buffer[..count],
                 };
                 let passed_on = sink.write_all(bytes).and_then(|()| sink.flush());
-                if let Ok(Some(capture)) = state.capture.lock().as_deref_mut() {
+                if let Ok(Some(capture)) = state.capture.lock().as_deref() {
                     capture.push(bytes);
                 }
                 // Closing the pipe tells the command that its reader has gone, as `| head` would.
@@ -119,7 +119,7 @@ impl Pump {
             }
         }
         let capture = self.shared.capture.lock().ok().and_then(|mut capture| capture.take());
-        capture.map(Capture::finish).ok_or_else(|| Error::new("the command's output could not be captured"))
+        capture.ok_or_else(|| Error::new("the command's output could not be read"))?.finish()
     }
 }
 

@@ -23,7 +23,24 @@ pub(super) fn is_generated(value: &[u8]) -> bool {
     // Under three fifths of it is words. A symbol weighs as two letters, since code has few.
     rarer_case >= if symbols >= 2 { 1 } else { 2 }
         && in_words(value) * 5 < (plain + 2 * symbols) * 3
+        && !is_expression(value)
         && (0..value.len()).all(|at| marker_length(&value[at..]).is_none())
+}
+
+/// Members and calls, as in `pCfg->szPwd;` and `HMAC(k,m)`, whose names need not be words.
+fn is_expression(value: &[u8]) -> bool {
+    let text = String::from_utf8_lossy(value).into_owned();
+    let text = ["->", "||", "&&", "=="].iter().fold(text, |text, operator| text.replace(operator, "."));
+    // It may be the rest of a comparison, or the end of a longer expression.
+    let ends: &[char] = if text.contains('(') { &[';', ','] } else { &[';', ',', ')'] };
+    let text = text.trim_start_matches('=').trim_end_matches(ends);
+    let (callee, arguments) = text.strip_suffix(')').and_then(|call| call.split_once('(')).unwrap_or((text, ""));
+    let is_identifier = |name: &str| {
+        name.starts_with(|c: char| c.is_ascii_alphabetic())
+            && name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_')
+    };
+    (callee.contains('.') || callee != text)
+        && callee.split('.').chain(arguments.split_terminator([',', '.'])).all(is_identifier)
 }
 
 /// Whether it is all words, as the name of a setting is.

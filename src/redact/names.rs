@@ -247,9 +247,10 @@ pub(super) fn is_placeholder(value: &[u8]) -> bool {
 
 /// Packages have names such as `jsonwebtoken`, and manifests give them `^9.0.2`.
 pub(super) fn is_package(name: &str, value: &[u8]) -> bool {
-    let is_package_name = name.bytes().all(|byte| byte.is_ascii_lowercase() || byte.is_ascii_digit() || byte == b'-')
-        && !name.starts_with('-')
-        && !PASSWORDS.contains(&name);
+    // `db_password` and `app_secret` are settings; Dart's packages are named like `auth_token`.
+    let joiner = if name.contains("pass") || name.contains("secret") { b'-' } else { b'_' };
+    let in_name = |byte: u8| byte.is_ascii_lowercase() || byte.is_ascii_digit() || byte == b'-' || byte == joiner;
+    let is_package_name = name.bytes().all(in_name) && !name.starts_with('-') && !PASSWORDS.contains(&name);
     let is_range = matches!(value, [b'^' | b'~' | b'>' | b'<' | b'=', ..]);
     let text = std::str::from_utf8(value).unwrap_or_default();
     let mut versions = text.split(['^', '~', '>', '<', '=', ',', '|', ' ']).filter(|word| !word.is_empty()).peekable();
@@ -260,7 +261,7 @@ fn is_version(text: &str) -> bool {
     let (numbers, stage) = text.split_once('-').unwrap_or((text, ""));
     let stage = stage.trim_end_matches(|c: char| c.is_ascii_digit() || c == '.');
     let is_part = |part: &str| part.len() <= 4 && (part.parse::<u16>().is_ok() || part == "x" || part == "*");
-    ["", "alpha", "beta", "rc", "pre", "dev", "next", "canary"].contains(&stage)
+    ["", "alpha", "beta", "rc", "pre", "dev", "next", "canary", "SNAPSHOT"].contains(&stage)
         && (2..=3).contains(&numbers.split('.').count())
         && numbers.split('.').all(is_part)
 }

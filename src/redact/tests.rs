@@ -202,6 +202,8 @@ fn code_hashes_and_ids_stay() {
         r#"{"jsonwebtoken": "^9.0.2", "registry-auth-token": "5.0.2", "generate-password": ">=1.7"}"#,
         r#"{"jsonwebtoken": "9.0.0-beta.1", "auth-token": ">=1.2, <2.0", "api_key": "sk-...", "secret": "Your-Secret"}"#,
         "semi_token: Token![;],\npassword: ${cfg.DB_PWD}\ntoken: ${{secrets.GH_PAT}}\npassword = getAPIKey(ctx)",
+        "password = txtPwd.Text;\npassword = pCfg->szPwd;\nsecret = HMAC_SHA256(k,m)\nif (token==tkEOF||tk==tkNL)",
+        "\"auth-token\": \"2.0.0-SNAPSHOT\"\nfirebase_auth_token: 4.1.0\nhttps://h.example:8443?q=Xk9vQ2mZ8aB3&to=a@b",
         "http://localhost:8080/Xk9vQ2mZ8aB3@2x.png",
         "rpassword = \"7.3.1\"\n'password' => 'required|min:8'",
         "arn:aws:secretsmanager:eu-west-1:1234:secret:prod/db-AbCd12 /etc/passwd:root:x:0:0",

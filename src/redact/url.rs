@@ -34,8 +34,7 @@ fn password(bytes: &[u8], start: usize) -> Option<Finding> {
 /// People paste these in without escaping them, so any symbol may be part of one.
 fn generated(rest: &[u8]) -> Option<&[u8]> {
     let url = &rest[..memchr::memmem::find(rest, b"://").unwrap_or(rest.len())];
-    let has_port =
-        matches!(run_end(url, 0, |byte| byte.is_ascii_digit()), digits @ 2..=5 if url.get(digits) == Some(&b'/'));
+    let has_port = matches!(run_end(url, 0, |byte| byte.is_ascii_digit()), digits @ 2..=5 if matches!(url.get(digits), Some(b'/' | b'?' | b'#')));
     Some(&url[..memchr::memrchr(b'@', url)?]).filter(|password| !has_port && is_generated(password))
 }
 

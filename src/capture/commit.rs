@@ -17,7 +17,7 @@ const LISTED_FILES: usize = 100;
 /// The caller holds the folder's lock. Recording a commit twice changes nothing.
 pub fn record(workspace: &Workspace, branch: Option<&str>, commit: &Commit, changes: &[FileChange]) -> Result<()> {
     let sessions = Sessions::new(workspace)?;
-    let current = sessions.current(branch, &commit.parents)?;
+    let current = sessions.current(branch)?;
     let mut commits = if let Current::Open(session) = &current { session.commits() } else { Vec::new() };
     if commits.contains(&commit.id) {
         return Ok(());

@@ -108,10 +108,11 @@ impl<'a> Sessions<'a> {
         }
     }
 
-    /// A former name may be another branch's by now, and then its session has none of our commits.
+    /// A former name may have been another branch's since, and then its session has none of our commits.
     fn under_former_name(&self, branch: &str) -> Result<Option<Session>> {
-        let past = self.workspace.repo.branch_past(branch)?;
-        let sessions = past.former_names.iter().map(|name| self.load(self.pointer(Some(name))));
+        let (repo, past) = (&self.workspace.repo, self.workspace.repo.branch_past(branch)?);
+        let is_free = |name: &&String| matches!(repo.commit(&format!("refs/heads/{name}")), Ok(None));
+        let sessions = past.former_names.iter().filter(is_free).map(|name| self.load(self.pointer(Some(name))));
         let mut sessions = sessions.collect::<Result<Vec<_>>>()?.into_iter().flatten();
         Ok(sessions.find(|session| session.commits().is_empty() || session.has_any(&past.tips)))
     }
@@ -132,9 +133,9 @@ impl<'a> Sessions<'a> {
         self.load(pointer)
     }
 
-    /// Whether the session is of an earlier branch with this name, since deleted or reset.
-    fn is_of_namesake(&self, session: &Session, branch: Option<&str>, parents: &[String]) -> Result<bool> {
-        let Some(branch) = branch.filter(|_| !session.has_any(parents) && !session.commits().is_empty()) else {
+    /// Whether the session is of an earlier branch with this name, since deleted, renamed or reset.
+    fn is_of_namesake(&self, session: &Session, branch: Option<&str>) -> Result<bool> {
+        let Some(branch) = branch.filter(|_| session.list("commits").next().is_some()) else {
             return Ok(false);
         };
         let past = self.workspace.repo.branch_past(branch)?;
@@ -151,12 +152,9 @@ impl<'a> Sessions<'a> {
     }
 
     /// The session that new work belongs in, if there is one yet; and the full one that it continues.
-    /// `parents` are the commits that the work builds on, if they are known.
-    pub fn current(&self, branch: Option<&str>, parents: &[String]) -> Result<Current> {
+    pub fn current(&self, branch: Option<&str>) -> Result<Current> {
         Ok(match branch.map_or_else(|| self.open(None), |branch| self.follow_rename(branch))? {
-            Some(session)
-                if session.is_idle(self.workspace.now()) || self.is_of_namesake(&session, branch, parents)? =>
-            {
+            Some(session) if session.is_idle(self.workspace.now()) || self.is_of_namesake(&session, branch)? => {
                 self.stop(&session)?;
                 Current::None
             }
@@ -252,7 +250,7 @@ impl<'a> Sessions<'a> {
 
     pub fn note(&self, branch: Option<&str>, text: &str) -> Result<Prepared> {
         let _lock = Folder(self.workspace).lock()?;
-        let current = self.current(branch, &[])?;
+        let current = self.current(branch)?;
         let issues =
             if matches!(current, Current::None) { branch::issues_of(self.workspace, branch, [])? } else { Vec::new() };
         let note =

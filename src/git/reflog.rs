@@ -4,13 +4,13 @@ use super::Repo;
 use crate::base::error::Result;
 use crate::base::fs;
 
-/// Some 400 entries.
-const RECENT_BYTES: u64 = 64 << 10;
+/// Some 100 entries; every commit's hook reads them.
+const RECENT_BYTES: u64 = 16 << 10;
 
 /// A branch since it was last created or reset, as far as its reflog's recent part shows.
 #[derive(Default)]
 pub struct BranchPast {
-    /// The commits that it has pointed at.
+    /// The commits that it has been moved to, which leaves out the one that it started from.
     pub tips: Vec<String>,
     /// Newest first.
     pub former_names: Vec<String>,
@@ -43,13 +43,13 @@ impl Repo {
     pub fn branch_past(&self, branch: &str) -> Result<BranchPast> {
         let mut past = BranchPast::default();
         for (id, action) in self.reflog(&format!("refs/heads/{branch}"), RECENT_BYTES)? {
-            past.tips.push(id);
             let renamed = action.strip_prefix("Branch: renamed refs/heads/").and_then(|rest| rest.split(' ').next());
             past.former_names.extend(renamed.map(str::to_owned));
             if ["branch: Created from", "branch: Reset to"].iter().any(|start| action.starts_with(start)) {
                 past.is_whole = true;
                 break;
             }
+            past.tips.push(id);
         }
         Ok(past)
     }

@@ -185,7 +185,7 @@ fn a_branch_name_that_is_used_again_starts_a_new_session() {
     for (script, sessions) in [
         ("git switch -q main && git branch -qD fix/42-x && git switch -qc fix/42-x", 2),
         ("git switch -q main && git switch -qC fix/42-x", 2),
-        ("git switch -q --detach && git branch -qD fix/42-x && git switch -qc fix/42-x", 1),
+        ("git branch -m fix/43-x && git switch -qc fix/42-x", 2),
         ("git reset -q --soft main", 1),
     ] {
         let (repo, _) = with_feature();

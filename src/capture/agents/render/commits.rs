@@ -47,26 +47,30 @@ fn joined(from: &Path, to: &Path) -> PathBuf {
 
 /// For each `git commit` in a shell command, the folder that `cd` and `git -C` lead to.
 fn commit_dirs(command: &str) -> Vec<PathBuf> {
-    // One that the shell works out is most often the top of the same repository.
+    // One that the shell works out is most often where it started, or the top of that repository.
     let step = |from: &Path, to: &str| match to.trim().trim_matches(['"', '\'']) {
-        to if to.contains(['$', '`']) => from.to_owned(),
-        "-" => PathBuf::new(),
+        to if to == "-" || to.contains(['$', '`']) => PathBuf::new(),
         to => joined(from, Path::new(to)),
     };
-    let (mut cwd, mut dirs) = (PathBuf::new(), Vec::new());
-    for part in command.split(['&', ';', '|', '\n']).map(|part| part.trim_start_matches([' ', '\t', '('])) {
+    let (mut cwd, mut outside, mut dirs) = (PathBuf::new(), Vec::new(), Vec::new());
+    for whole in command.split(['&', ';', '|', '\n']).map(str::trim) {
+        let part = whole.trim_start_matches([' ', '(']);
+        outside.extend(whole.starts_with('(').then(|| cwd.clone()));
         if let Some(to) = part.strip_prefix("cd ") {
-            cwd = step(&cwd, to.split(" 2>").next().unwrap_or_default());
-            continue;
+            cwd = step(&cwd, to.split('>').next().unwrap_or_default().trim_end_matches(" 2").trim_end_matches(')'));
         }
         let (mut words, mut dir) = (part.split_whitespace().skip_while(|word| *word != "git").skip(1), None);
         while let Some(word) = words.next() {
             if word == "-C" {
                 dir = words.next().map(|to| step(&cwd, to));
             } else if !word.starts_with('-') && !word.contains(['=', '/', '.']) {
-                dirs.extend((word == "commit").then(|| dir.unwrap_or_else(|| cwd.clone())));
+                dirs.extend((word.trim_end_matches(')') == "commit").then(|| dir.unwrap_or_else(|| cwd.clone())));
                 break;
             }
+        }
+        // The end of a subshell undoes its `cd`.
+        if part.matches(')').count() > part.matches('(').count() {
+            cwd = outside.pop().unwrap_or(cwd);
         }
     }
     dirs
@@ -83,6 +87,9 @@ mod tests {
             ("cd web && git -C api commit; cd \"/a b\" && git commit", &["web/api", "/a b"]),
             ("cd a && cd ~/b && git commit", &["~/b"]),
             ("cd \"$(git rev-parse --show-toplevel)\" && git commit", &[""]),
+            ("cd a >/dev/null 2>&1 && git commit", &["a"]),
+            ("(cd a && git commit) && (cd b) && git commit", &["a", ""]),
+            ("R=$PWD; cd /a; cd \"$R\"; git commit", &[""]),
             ("git log --grep commit; echo commit", &[]),
         ] {
             assert_eq!(commit_dirs(command), dirs.iter().map(PathBuf::from).collect::<Vec<_>>(), "{command}");

@@ -11,7 +11,7 @@ use crate::base::error::Result;
 use crate::base::{failpoint, fs, json};
 use crate::capture::agents;
 use crate::log::folder::{self, Folder};
-use crate::log::{cache, info};
+use crate::log::{cache, info, stash};
 use crate::workspace::Workspace;
 
 const PENDING_FILE: &str = "purging.json";
@@ -105,6 +105,12 @@ fn erase_locally(workspace: &Workspace, ids: &BTreeSet<String>) -> Result<()> {
         {
             folder.erase(path)?;
         }
+    }
+    let files = walkdir::WalkDir::new(&workspace.log_dir).into_iter().flatten();
+    for file in
+        files.filter(|file| file.file_name().to_str().and_then(stash::edited_id).is_some_and(|id| ids.contains(id)))
+    {
+        fs::remove(file.path())?;
     }
     folder.sweep();
     cache::forget(workspace)?;

@@ -9,6 +9,7 @@ use crate::base::text;
 use crate::lifecycle::summary::commit;
 use crate::lifecycle::{finish, retire};
 use crate::log::folder::Folder;
+use crate::log::stash::Stash;
 use crate::retention::Request;
 use crate::workspace::Workspace;
 
@@ -98,7 +99,7 @@ impl Args {
                 (_, count) => format!("Nothing new: {} archived already.", text::count(count, "log")),
             });
             if !Folder(workspace).missing().is_empty() {
-                ui.hint("some logs were deleted from the folder; first: git logs restore");
+                ui.hint(format!("some logs were deleted from the folder; first: {}", Stash(workspace).remedy()));
             }
         }
         Ok(code)

@@ -10,6 +10,7 @@ use super::ui::{BAD, BOLD, DIM, GOOD, NAME, NOTABLE, PLAIN, Ui};
 use crate::base::text;
 use crate::log::document::{self, Parts};
 use crate::log::folder::Folder;
+use crate::log::stash::Stash;
 use crate::log::types::StatusClass;
 use crate::query::catalog::{Catalog, Place, Row};
 use crate::query::list::{Item, Metadata, Paging, Sort, items};
@@ -247,8 +248,9 @@ fn explain_nothing(workspace: &Workspace, filtered_from: usize, all: bool, ui: &
     });
     if missing > 0 {
         ui.hint(format!(
-            "{} deleted from the folder; to bring them back: git logs restore",
-            text::count(missing, "log")
+            "{} deleted from the folder; to bring them back: {}",
+            text::count(missing, "log"),
+            Stash(workspace).remedy()
         ));
     } else if archived {
         ui.hint("add --all to include archived logs");

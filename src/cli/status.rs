@@ -2,6 +2,7 @@ use super::Exit;
 use super::table::Table;
 use super::ui::{BOLD, PLAIN, Ui};
 use crate::base::text;
+use crate::log::stash::Stash;
 use crate::query::status::{self, Status};
 use crate::workspace::Workspace;
 
@@ -17,7 +18,9 @@ impl Args {
             return ui.print_json(&status).map(|()| 0);
         }
         let mut overview = Table::new(&[]);
-        lines(&status).into_iter().for_each(|(name, text)| overview.row([(BOLD, name.to_owned()), (PLAIN, text)]));
+        lines(workspace, &status)
+            .into_iter()
+            .for_each(|(name, text)| overview.row([(BOLD, name.to_owned()), (PLAIN, text)]));
         overview.print(ui);
         if !status.by_type.is_empty() {
             let mut table = Table::new(&["TYPE", "ACTIVE", "EXPIRING SOON", "EXPIRED", "PROTECTED"]);
@@ -38,7 +41,7 @@ impl Args {
     }
 }
 
-fn lines(status: &Status) -> Vec<(&'static str, String)> {
+fn lines(workspace: &Workspace, status: &Status) -> Vec<(&'static str, String)> {
     let (archive, logs) = (&status.archive, |count| text::count(count, "log"));
     let session = status
         .session
@@ -86,7 +89,11 @@ fn lines(status: &Status) -> Vec<(&'static str, String)> {
     if status.missing > 0 {
         lines.push((
             "Missing",
-            format!("{} deleted from the folder; to bring them back: git logs restore", logs(status.missing)),
+            format!(
+                "{} deleted from the folder; to bring them back: {}",
+                logs(status.missing),
+                Stash(workspace).remedy()
+            ),
         ));
     }
     if status.queued > 0 {

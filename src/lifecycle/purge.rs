@@ -48,8 +48,9 @@ pub fn purge(workspace: &Workspace, names: &[String], dry_run: bool) -> Result<P
     }
     let summaries = summary::existing(workspace).unwrap_or_default().into_iter();
     let summaries = summaries.filter(|(issue, _)| issues.contains(issue)).map(|(_, path)| path).collect();
-    let stashes =
-        workspace.repo.stashes_with(&workspace.config.storage.local_path, |path| ids.contains(info::id_of(path)))?;
+    let mut stashes = workspace.repo.stashes_with(&workspace.config.storage.local_path)?;
+    stashes.retain(|stash| stash.files.iter().any(|path| ids.contains(info::id_of(path))));
+    let stashes = stashes.into_iter().map(|stash| stash.name).collect();
     Ok(Purged { ids, out_of_reach, unchecked, tracked, stashes, summaries })
 }
 

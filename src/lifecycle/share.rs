@@ -71,8 +71,7 @@ pub fn stop_purged_sessions(workspace: &Workspace, index: &Index) -> Result<()> 
     Sessions::new(workspace)?.stop_where(|Session { log_id, .. }| {
         let is_purged = index.is_purged(log_id);
         if is_purged {
-            workspace
-                .warn(format!("the open session {log_id} was purged from another clone; new work starts a new one"));
+            workspace.warn(format!("the open session {log_id} was purged; new work starts a new one"));
         }
         is_purged
     })

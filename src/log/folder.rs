@@ -76,9 +76,9 @@ impl Folder<'_> {
                 staged.sync()?;
             }
             let stash = Stash(self.0);
-            stash.note(&target, &spare)?;
+            stash.before_linking(&target, &spare)?;
             if stash.has_folder() {
-                return stash.note_kept_aside().and_then(|()| staged.replace(&spare));
+                return stash.note_aside(staged.path()).and_then(|()| staged.replace(&spare));
             }
             let visible = self.prepare().and_then(|()| Staged::link(staged.path(), fs::parent(&target)));
             // If only the folder is unwritable, the spare copy still holds the log.
@@ -105,7 +105,8 @@ impl Folder<'_> {
     /// Makes sure that git ignores the folder before anything is put in it.
     pub fn prepare(self) -> Result<()> {
         let ignore = self.0.log_dir.join(".gitignore");
-        if ignore.symlink_metadata().is_err() {
+        let is_new = ignore.symlink_metadata().is_err();
+        if is_new {
             // In a folder that has the user's own files, only ours are hidden.
             let shared = self.0.log_dir.exists()
                 && !self.0.repo.tracked(&self.0.root, &self.0.config.storage.local_path).unwrap_or_default().is_empty();
@@ -119,13 +120,14 @@ impl Folder<'_> {
             // Not staged: a temporary name would show in `git status` for a moment.
             fs::in_dir(&self.0.log_dir, || std::fs::write(&ignore, format!("{IGNORE_NOTE}{patterns}")))?;
         }
-        Ok(())
+        // No log should go unwritten for want of it.
+        Stash(self.0).pin(is_new).or(Ok(()))
     }
 
     /// Gives a spare copy its name in the folder again, unless that name is taken.
     pub fn bring_back(self, log_path: &str) -> Result<bool> {
         let (target, spare) = (self.locate(log_path)?, self.spare(log_path)?);
-        Stash(self.0).note(&target, &spare)?;
+        Stash(self.0).before_linking(&target, &spare)?;
         let link = || Staged::link(&spare, fs::parent(&target))?.create(&target);
         self.prepare().and_then(|()| link()).doing("restore", &target)
     }
@@ -147,7 +149,7 @@ impl Folder<'_> {
     pub fn relink(self, log_path: &str) -> Result<()> {
         let (log, spare, stash) = (self.locate(log_path)?, self.spare(log_path)?, Stash(self.0));
         let (from, to) = if stash.is_outdated(&log, &spare) { (&spare, &log) } else { (&log, &spare) };
-        stash.note(&log, &spare)?;
+        stash.before_linking(&log, &spare)?;
         Staged::link(from, fs::parent(to)).and_then(|staged| staged.replace(to)).doing("write", to)
     }
 

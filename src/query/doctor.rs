@@ -13,6 +13,7 @@ use crate::capture::{branch, queue};
 use crate::config;
 use crate::git::Repo;
 use crate::log::folder::Folder;
+use crate::log::stash::Stash;
 use crate::log::types::Types;
 use crate::log::writer::{Draft, Writer};
 use crate::retention::Rules;
@@ -142,7 +143,11 @@ fn examine_workspace(workspace: &Workspace, findings: &mut Findings) -> Result<(
     findings.judge("log folder", writable(workspace));
     let missing = Folder(workspace).missing().len();
     if missing > 0 {
-        findings.note("log folder", format!("{} deleted from it", text::count(missing, "log")), "git logs restore");
+        findings.note(
+            "log folder",
+            format!("{} deleted from it", text::count(missing, "log")),
+            Stash(workspace).remedy(),
+        );
     }
     if archive::facts::gather(workspace)?.tracked.contains(archive::INDEX_FILE) {
         let fix = format!("git rm --cached {}", text::shell_word(&workspace.shown(archive::INDEX_FILE)));

@@ -290,11 +290,42 @@ fn a_stash_pops_whatever_was_logged_meanwhile_and_brings_no_old_version_back() {
 }
 
 #[test]
+fn an_edit_and_what_was_logged_during_a_stash_are_both_kept() {
+    let edit = "for log in .fractary/logs/session/*.md; do { cat $log; echo Edited; } > new; mv new $log; done";
+    // A second stash lies on top.
+    let stashed = "git stash -qa && echo x >> a && git stash -q && git logs note Precious && git stash pop -q && git stash pop -q";
+    for script in [format!("{edit} && {stashed}"), format!("{stashed} && {edit}")] {
+        for next in ["sync", "note More"] {
+            let repo = Repo::new();
+            repo.commit("a", "One");
+            repo.sh(&script);
+            repo.logs(next).exits(0).says("your version is");
+            assert!(repo.only("").1.contains("Precious") && repo.files_with("Edited", &[".fractary"]).len() == 1);
+            repo.logs(&format!("purge {} --yes", repo.ids("")[0])).exits(0);
+            assert_eq!(repo.files_with("Edited", &[".fractary"]), [""; 0]);
+        }
+    }
+}
+
+#[test]
+fn an_edit_can_be_undone_whatever_is_in_the_stash() {
+    for stash in
+        ["echo x >> a && git stash -q", "git stash -qa && git logs restore", "git stash -qa && git stash apply -q"]
+    {
+        let repo = Repo::new();
+        repo.commit("a", "One");
+        repo.sh(&format!("{stash} && cd .fractary/logs/session && log=$(ls) && cp $log ../../../../before && {{ cat $log; echo Oops; }} > new && mv new $log && git logs sync && mv ../../../../before $log && touch $log && git logs sync"));
+        assert_eq!(repo.files_with("Oops", &[".fractary", ".git/git-logs/spare"]), [""; 0], "{stash}");
+    }
+}
+
+#[test]
 fn a_stash_that_is_never_popped_hides_new_logs_for_only_a_day() {
     let repo = Repo::new();
     repo.commit("a", "One");
     repo.with("GIT_AUTHOR_DATE", days_from_now(0)).sh("git stash -qa");
     repo.logs("note Waiting").exits(0).says("is in a stash");
+    repo.logs("status").says("git stash pop, then");
     assert!(!repo.exists(".fractary/logs"));
     repo.days_later(1).logs("sync").exits(0);
     assert!(repo.only("").1.contains("Waiting"));

@@ -175,7 +175,7 @@ fn work_after_a_teammates_purge_goes_in_a_new_session() {
     work(&repo, "fix/5-x", "Regrettable");
     let purged = repo.ids("--type session").remove(0);
     repo.teammate("other", "--share").logs(&format!("purge {purged} --yes")).exits(0);
-    repo.logs("sync").exits(0).says("purged from another clone");
+    repo.logs("sync").exits(0).says("was purged; new work starts");
     repo.sh("git logs note Later && git push -q origin HEAD && git logs sync");
     assert!(remote_has(&repo, "Later") && !remote_has(&repo, &purged));
 }

@@ -31,6 +31,8 @@ impl Archive<'_> {
     pub fn purge(&mut self, ids: &BTreeSet<String>) -> Result<()> {
         let (workspace, file) = (self.workspace, self.workspace.state(PENDING_FILE));
         let ids = &pending(workspace)? | ids;
+        // All first: once one store has the tombstone, the index no longer shows that another is unmounted.
+        self.known.keys().try_for_each(|url| self.store(url).map(drop))?;
         json::write_state(&file, &Pending { ids: ids.clone() })?;
         self.remember_home()?;
         for url in self.known.keys().cloned().collect::<Vec<_>>() {

@@ -239,7 +239,7 @@ fn a_folder_store_must_be_outside_the_work_tree_and_mounted() {
         assert!(repo.ids("") == ["second"] && !repo.exists("../share/logs/archive"));
     }
     // A store that this clone used before has the same guard.
-    repo.logs("init --store local").exits(0);
+    repo.sh("git logs init --store ../a-newer-store && ! git logs verify --repair");
     repo.logs("purge first --yes").exits(1).says("is gone");
     repo.sh("mkdir ../share/logs/archive && git logs init --store ../share/logs && git logs purge first --yes");
     repo.sh("git logs verify --repair && git logs archive && git logs verify");

@@ -216,8 +216,8 @@ impl<'a> Archive<'a> {
     /// A share that is not mounted must not be made afresh on the disk beneath it, nor taken for empty.
     fn check_mounted(&self, url: &str, location: &Location) -> Result<()> {
         let Location::Directory(folder) = location else { return Ok(()) };
-        let (top, mut entries) = (folder.join("archive"), self.index.entries.iter());
-        let mut has_logs = || entries.any(|entry| entry.store == url && entry.plugin.is_none());
+        let top = folder.join("archive");
+        let has_logs = || self.index.entries.iter().any(|entry| entry.store == url && entry.plugin.is_none());
         if top.exists() || !(self.index.manifests.contains_key(url) || has_logs()) {
             return Ok(());
         }

@@ -6,7 +6,6 @@ use std::path::{Path, PathBuf};
 use gix_glob::Pattern;
 use gix_glob::pattern::{Case, Mode};
 
-use crate::base::process::Process;
 use crate::base::{fs, path, text};
 use crate::workspace::Workspace;
 
@@ -91,13 +90,9 @@ impl Exclude {
         if self.patterns.is_empty() {
             return Vec::new();
         }
-        let list = |args: &[&str]| {
-            let mut git = Process::from(workspace.env.command_outside_hook("git"));
-            git.current_dir(root).env("GIT_NO_LAZY_FETCH", "1").env("GIT_OPTIONAL_LOCKS", "0").args(args);
-            git.text().unwrap_or_default()
-        };
-        let tracked = list(&["ls-files", "-z"]);
-        let status = list(&["status", "--porcelain", "-z", "--no-renames", "--ignored=matching", "-uall"]);
+        let tracked = workspace.repo.git_in(root, ["ls-files", "-z"]).text().unwrap_or_default();
+        let status = ["status", "--porcelain", "-z", "--no-renames", "--ignored=matching", "-uall"];
+        let status = workspace.repo.git_in(root, status).text().unwrap_or_default();
         let others = status.split('\0').filter_map(|line| line.strip_prefix("?? ").or(line.strip_prefix("!! ")));
         // A folder's name ends in a slash, and stands for a file in it.
         let is_excluded = |name: &&str| match name.ends_with('/') {

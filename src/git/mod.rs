@@ -96,6 +96,15 @@ impl Repo {
         git
     }
 
+    /// As [`Repo::git`], in any of the repository's worktrees.
+    pub fn git_in<const N: usize>(&self, worktree: &Path, args: [&str; N]) -> Process {
+        let mut git = self.git(args);
+        if path::resolve(worktree) != path::resolve(&self.worktree) {
+            git.current_dir(worktree).env_remove("GIT_DIR").env_remove("GIT_WORK_TREE");
+        }
+        git
+    }
+
     /// For the network.
     pub fn transfer<const N: usize>(&self, args: [&str; N], timeout: Option<std::time::Duration>) -> Process {
         let mut git = unattended(self.git_as_user(), timeout);

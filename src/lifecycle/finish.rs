@@ -10,6 +10,7 @@ use crate::archive::{Archive, Index};
 use crate::base::error::Result;
 use crate::base::issue::Issue;
 use crate::base::text;
+use crate::github::GitHub;
 use crate::log::markdown;
 use crate::query::catalog::Catalog;
 use crate::store::Location;
@@ -43,10 +44,9 @@ pub fn after_archive(
         }
         finished.committed = commit && commit::on_branch(workspace, &files, &commit::message(issues))?;
     }
-    if let (Some(issue @ Issue::Number(number)), Some(archive), true) =
-        (named, &catalog.archive, config.integration.github.is_on())
+    if let (Some(issue @ Issue::Number(number)), Some(archive)) = (named, &catalog.archive)
         && let Some(text) = comment(&archive.index, issue, finished.summaries.first().map(|path| markdown::code(path)))
-        && let Some(github) = tracker::connect(workspace).filter(|github| github.has_token)
+        && let Some(github) = commenter(workspace)
     {
         // The logs are safe, so being offline is no failure of the command.
         match github.comment(*number, &text) {
@@ -55,6 +55,11 @@ pub fn after_archive(
         }
     }
     Ok(finished)
+}
+
+/// GitHub, if comments are on and there is a token to post them with.
+fn commenter(workspace: &Workspace) -> Option<GitHub> {
+    workspace.config.integration.github.is_on().then(|| tracker::connect(workspace))?.filter(|github| github.has_token)
 }
 
 /// What [`after_archive`] would do for those of the issues that have logs.
@@ -66,9 +71,8 @@ pub fn preview(workspace: &Workspace, issues: &BTreeSet<Issue>, named: Option<&I
     let has_logs = |issue: &&Issue| !catalog.of_issue(issue).is_empty();
     let verb = if commit { "commit" } else { "write" };
     let summaries = issues.iter().filter(has_logs).filter(|_| config.docs_integration.is_on());
-    let can_comment =
-        || config.integration.github.is_on() && tracker::connect(workspace).is_some_and(|api| api.has_token);
-    let comment = named.filter(has_logs).filter(|issue| matches!(issue, Issue::Number(_)) && can_comment());
+    let comment =
+        named.filter(has_logs).filter(|issue| matches!(issue, Issue::Number(_)) && commenter(workspace).is_some());
     let summaries = summaries.map(|issue| format!("Would also {verb} the summary of {}.", issue.label()));
     summaries.chain(comment.map(|issue| format!("Would also comment on {}.", issue.label()))).collect()
 }

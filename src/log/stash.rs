@@ -86,11 +86,18 @@ impl Stash<'_> {
         if !self.notes().exists() || !self.was_popped() || are_linked(log, spare) != Some(false) {
             return Standing::Current;
         }
+        // A pop unlinks every log, and the notes have a line for each: few differ, so compare first.
+        let (Some(own), Some(other)) = (sha256(log), sha256(spare)) else { return Standing::Current };
+        if own == other {
+            return Standing::Current;
+        }
         let notes = fs::read_tail(&self.notes(), u64::MAX).unwrap_or_default();
-        match (sha256(log), sha256(spare)) {
-            (Some(own), _) if notes.contains(&format!("old {own}")) => Standing::Outdated,
-            (Some(own), Some(other)) if own != other && notes.contains(&format!("aside {other}")) => Standing::Diverged,
-            _ => Standing::Current,
+        if notes.contains(&format!("old {own}")) {
+            Standing::Outdated
+        } else if notes.contains(&format!("aside {other}")) {
+            Standing::Diverged
+        } else {
+            Standing::Current
         }
     }
 

@@ -98,3 +98,12 @@ fn the_contents_of_excluded_files_stay_out() {
     assert_eq!(["whole plan", "far-away"].map(|text| repo.files_with(text, &[".fractary"]).len()), [0, 0]);
     repo.at("private").logs("write --type build --title x --body-file plan.txt").exits(1).says("capture.exclude");
 }
+
+#[test]
+fn excluded_files_are_found_in_a_work_tree_that_only_the_environment_names() {
+    let repo = Repo::nowhere();
+    let repo = repo.with("GIT_DIR", repo.root().join("apart.git").display()).with("GIT_WORK_TREE", repo.dir.display());
+    repo.sh("git init -q && mkdir api && echo ZONE=far-away > api/.env");
+    repo.logs("run -- sh -c 'cat */.e*'").exits(0).says("far-away");
+    assert!(repo.only("").1.contains("[REDACTED:SECRET]") && repo.files_with("far-away", &[".fractary"]).is_empty());
+}

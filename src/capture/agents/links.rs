@@ -6,7 +6,6 @@ use std::collections::{BTreeSet, HashMap};
 use super::ledger::{CommitCall, Edit, Key, Ledger, key};
 use super::sources::Worktrees;
 use crate::base::error::Result;
-use crate::base::process::Process;
 use crate::base::time::Time;
 use crate::capture::trail::Trail;
 use crate::git::Commit;
@@ -48,17 +47,11 @@ impl<'a> History<'a> {
         }
         self.since = since - chrono::TimeDelta::days(7);
         for root in self.worktrees.roots.iter().filter(|root| root.is_dir()) {
-            let mut git = Process::from(self.workspace.env.command_outside_hook("git"));
-            git.current_dir(root).env("GIT_NO_LAZY_FETCH", "1").args([
-                "log",
-                "--walk-reflogs",
-                "--grep-reflog=^commit",
-                "-z",
+            let mut git = self.workspace.repo.git_in(root, ["log", "--walk-reflogs", "--grep-reflog=^commit", "-z"]);
+            git.args([
                 "--name-only",
                 "--no-renames",
                 "--no-relative",
-            ]);
-            git.args([
                 "--no-show-signature",
                 "--format=%x01%H %ct",
                 &format!("--since={}", crate::base::time::format(self.since)),

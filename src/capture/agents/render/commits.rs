@@ -22,8 +22,10 @@ impl Pass<'_> {
     pub(super) fn note_commit_output(&mut self, call: Key, text: &str, process: Option<&str>) {
         let first = self.ledger.polls.get(&call).copied().unwrap_or(call);
         let Some(commits) = self.ledger.commit_calls.get_mut(&first) else {
-            // Its number may have been a commit's before.
-            process.map(|process| self.ledger.polls.remove(&process_key(process)));
+            if let Some(process) = process {
+                // Its number may have been a commit's before.
+                self.ledger.polls.remove(&process_key(process));
+            }
             return;
         };
         commits.end = self.cursor.time.filter(|_| process.is_none());

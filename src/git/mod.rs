@@ -198,6 +198,11 @@ impl Repo {
         Ok(git.text()?.split_terminator('\0').map(str::to_owned).collect())
     }
 
+    /// Then refs and reflogs are not plain files. git2 opens no such repository.
+    fn has_reftable(&self) -> bool {
+        self.library.is_none() && self.common_dir.join("reftable").exists()
+    }
+
     pub fn is_rebasing(&self) -> bool {
         // `git am` shares rebase-apply, and marks it as its own with another file.
         self.git_dir.join("rebase-merge").exists() || self.git_dir.join("rebase-apply/rebasing").exists()

@@ -22,7 +22,7 @@ impl Repo {
     /// Newest first: each commit, and why the ref moved there.
     fn reflog(&self, name: &str, count: usize) -> Result<Vec<(String, String)>> {
         let entry = |(id, action): (&str, &str)| (id.to_owned(), action.to_owned());
-        if self.library.is_none() {
+        if self.has_reftable() {
             let mut git =
                 self.git(["log", "--walk-reflogs", "--no-show-signature", "--ignore-missing", "--format=%H %gs"]);
             git.args([&format!("--max-count={count}"), name, "--"]);

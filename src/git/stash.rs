@@ -13,7 +13,7 @@ pub struct Stashed {
 impl Repo {
     /// Costs no process, so it cannot tell for reftable.
     pub fn may_have_stash(&self) -> bool {
-        ["logs/refs/stash", "reftable"].iter().any(|name| self.common_dir.join(name).exists())
+        self.common_dir.join("logs/refs/stash").exists() || self.has_reftable()
     }
 
     /// The stashes that have untracked files at or below `path`.
